@@ -36,6 +36,7 @@ from aioauth.guards.auth import (
 from aioauth.pages.flows import forgotten, login, logout, register, reset, sign_in
 from aioauth.pages.forms import ForgottenForm, Form, LoginForm, RegisterForm, ResetForm
 from aioauth.user import User
+from aioauth.web.language import get_language
 from aioauth.web.marks import cache_exempt, csrf_exempt, public
 from aioauth.web.visit import get_toolkit
 
@@ -75,6 +76,7 @@ __all__ = [
     "csrf_exempt",
     "current_user",
     "forgotten",
+    "get_language",
     "get_toolkit",
     "impersonator",
     "login",

@@ -3,7 +3,7 @@
 import asyncio
 import importlib
 import logging
-from collections.abc import AsyncIterator, Awaitable, Coroutine, Iterable
+from collections.abc import AsyncIterator, Awaitable, Collection, Coroutine, Iterable
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import replace
 from functools import partial
@@ -31,7 +31,9 @@ from aioauth.errors import ConfigError, UnavailableError
 from aioauth.guards.auth import PROTECTS
 from aioauth.guards.streams import STREAMS, Streams
 from aioauth.keys import Keys
-from aioauth.mail.render import SAMPLES, Renderer
+from aioauth.languages import load_languages
+from aioauth.mail.render import Renderer
+from aioauth.mail.samples import SAMPLES
 from aioauth.mail.templates import Originals
 from aioauth.pages.assembly import add_pages
 from aioauth.pages.features import Feature, Installed, install
@@ -125,17 +127,22 @@ def _with_defaults(pipeline: Pipeline, installed: Installed) -> Pipeline:
     return pipeline
 
 
-def load_mail(config: Config, features: Iterable[Feature]) -> Renderer:
+def load_mail(config: Config, features: Collection[Feature]) -> Renderer:
     if not issubclass(config.user_class or User, User):
         raise ConfigError("user_class must be a subclass of aioauth.User")
     folders, samples = [], dict(SAMPLES)
+    languages = load_languages(config, translations_of(features))
     for feature in features:
         samples.update(feature.mails)
         if feature.templates is not None:
             folders.append(Path(feature.templates))
-    renderer = Renderer(config, Originals(folders), samples)
+    renderer = Renderer(config, Originals(folders), samples, languages)
     renderer.check(sample_user(config))
     return renderer
+
+
+def translations_of(features: Iterable[Feature]) -> list[Path]:
+    return [Path(feature.translations) for feature in features if feature.translations]
 
 
 def migrations_of(features: Iterable[Feature | type[Feature]]) -> dict[str, Path]:
@@ -223,6 +230,7 @@ async def _serve(
     config = site.config
     async with AsyncExitStack() as stack:
         renderer = await asyncio.to_thread(load_mail, config, installed.features.values())
+        site.languages = renderer.languages
         site.renderer = await asyncio.to_thread(PageRenderer, site, installed, renderer.originals)
         listen_at = await _open(stack, site.toolkit, installed, renderer, serving=True)
         site.core = core = site.toolkit._core

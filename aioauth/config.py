@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
+import inspect
 import os
 import re
-import string
 from collections.abc import Awaitable, Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import timedelta
@@ -15,10 +15,13 @@ from pathlib import Path
 from typing import Any, Self
 
 import asyncpg
+from aiohttp import web
 from yarl import URL
 
 from aioauth.errors import ConfigError
 from aioauth.texts.catalogue import CATALOGUE
+from aioauth.texts.plural import placeholders
+from aioauth.texts.tags import normal_tag
 from aioauth.user import User
 
 Duration = timedelta | float
@@ -67,7 +70,10 @@ class Config:
     site_name: str | None = None
     template_dir: str | os.PathLike[str] | None = None
     template_variables: Mapping[str, Any] = field(default_factory=dict, repr=False)
-    messages: Mapping[str, str] = field(default_factory=dict, repr=False)
+    messages: Mapping[str, str | Mapping[str, str]] = field(default_factory=dict, repr=False)
+    languages: Sequence[str] = ()
+    choose_language: Callable[[web.Request], str | None] | None = field(default=None, repr=False)
+    translation_dir: str | os.PathLike[str] | None = None
 
     cookie_name: str = "aioauth"
     cookie_domain: str | None = None
@@ -128,7 +134,8 @@ class Config:
         _check_mail(self)
         _check_proxies(self)
         _check_cookie_domain(self)
-        _check_messages(self.messages)
+        _check_languages(self)
+        _check_messages(self)
         if not is_development(self):
             _check_production(self)
 
@@ -165,6 +172,8 @@ ENVIRONMENT: Mapping[str, Callable[[str], object]] = {
     "imported_pepper": str,
     "site_name": str,
     "template_dir": str,
+    "languages": _parse_list,
+    "translation_dir": str,
     "data_dir": str,
     "migrate": parse_bool,
     "bcrypt_rounds": int,
@@ -258,14 +267,14 @@ def check_url(name: str, text: str, schemes: Collection[str], example: str) -> U
 
 
 def _check_urls(config: Config) -> None:
-    web = ("http", "https")
+    http = ("http", "https")
     if config.base_url is not None:
-        check_url("base_url", config.base_url, web, "https://example.com")
+        check_url("base_url", config.base_url, http, "https://example.com")
     if config.smtp_url is not None:
         example = "smtp://user:password@host:587 or smtps://..., with the password percent-encoded"
         check_url("smtp_url", config.smtp_url, ("smtp", "smtps"), example)
     for origin in config.trusted_origins:
-        if check_url("trusted_origins", origin, web, "https://app.example.com").path != "/":
+        if check_url("trusted_origins", origin, http, "https://app.example.com").path != "/":
             raise wrong_setting("trusted_origins", "must be origins, without a path")
     for name in ("database_url", "listen_url"):
         url = getattr(config, name)
@@ -343,21 +352,42 @@ def _check_cookie_domain(config: Config) -> None:
     object.__setattr__(config, "cookie_domain", domain)
 
 
-def _check_messages(messages: Mapping[str, str]) -> None:
-    def placeholders(text: str) -> set[str]:
-        return {part[1] for part in string.Formatter().parse(text) if part[1] is not None}
+def _check_languages(config: Config) -> None:
+    tags = [normal_tag(each) for each in config.languages]
+    if None in tags:
+        raise wrong_setting("languages", "must be tags such as en, de and pt-BR")
+    object.__setattr__(config, "languages", tuple(dict.fromkeys(tags)))
+    for name in ("choose_language", "translation_dir"):
+        if getattr(config, name) is not None and not tags:
+            raise wrong_setting(name, "needs the setting languages")
+    choose = config.choose_language
+    if choose is not None and (not callable(choose) or inspect.iscoroutinefunction(choose)):
+        raise wrong_setting("choose_language", "must be a plain function of the request, not async")
+    if config.translation_dir is not None and not Path(config.translation_dir).is_dir():
+        raise wrong_setting("translation_dir", "is not a folder")
 
-    for key, text in messages.items():
-        if key not in CATALOGUE:
-            raise wrong_setting("messages", f"has the unknown key {key!r}: see `aioauth messages`")
-        try:
-            fits = placeholders(text) <= placeholders(CATALOGUE[key])
-        except (ValueError, TypeError):
-            fits = False
-        if not fits:
-            raise wrong_setting(
-                "messages", f"{key!r} may only use the braces of {CATALOGUE[key]!r}"
-            )
+
+def _check_messages(config: Config) -> None:
+    for key, value in config.messages.items():
+        if key in CATALOGUE or not isinstance(value, Mapping):
+            _check_message(key, value)
+        elif normal_tag(key) in config.languages:
+            for inner_key, text in value.items():
+                _check_message(inner_key, text)
+        else:
+            raise wrong_setting("messages", f"has texts for {key!r}, which is not in languages")
+
+
+def _check_message(key: str, text: object) -> None:
+    if key not in CATALOGUE:
+        raise wrong_setting("messages", f"has the unknown key {key!r}: see `aioauth messages`")
+    allowed = set(placeholders(CATALOGUE[key]))
+    try:
+        fits = isinstance(text, str) and set(placeholders(text)) <= allowed
+    except ValueError:
+        fits = False
+    if not fits:
+        raise wrong_setting("messages", f"{key!r} may only use the braces of {CATALOGUE[key]!r}")
 
 
 def _check_production(config: Config) -> None:

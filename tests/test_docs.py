@@ -12,7 +12,7 @@ from test_public_api import commands
 
 import aioauth
 from aioauth.config import ENVIRONMENT, seconds
-from aioauth.mail.render import SAMPLES
+from aioauth.mail.samples import SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

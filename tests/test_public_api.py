@@ -13,7 +13,7 @@ from aioauth import extend, features, plugins, testing, user
 from aioauth.accounts.api import access, action_codes, mail, sessions, stats, users
 from aioauth.cli import main
 from aioauth.guards.rules import RuleOptions
-from aioauth.mail.render import SAMPLES
+from aioauth.mail.samples import SAMPLES
 
 PINNED = ROOT / "tests/released/api.txt"
 # Not exported, but reached through the toolkit and the user.

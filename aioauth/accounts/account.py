@@ -9,6 +9,7 @@ from aioauth.accounts.values import MAX_ID, fold, storable
 from aioauth.db.pool import Executor, Row
 from aioauth.db.repositories import users
 from aioauth.errors import NotFoundError
+from aioauth.texts.message import Message
 from aioauth.user import User
 
 
@@ -60,7 +61,7 @@ async def find(core: Core, name: str, db: Executor | None = None) -> Account | N
 async def require(core: Core, user: User | int, db: Executor | None = None) -> Account:
     account = await load(core, user, db)
     if account is None:
-        raise NotFoundError(f"No user has the id {id_of(user)}.")
+        raise NotFoundError(Message("missing.user", key=id_of(user)))
     return account
 
 

@@ -7,10 +7,12 @@ from typing import Any
 from aioauth.accounts import account as accounts
 from aioauth.accounts import codes
 from aioauth.accounts.account import Account
-from aioauth.accounts.core import Change
+from aioauth.accounts.core import Change, Core
+from aioauth.accounts.user_rows import stored_language
 from aioauth.accounts.values import data_json, fold, name_columns
 from aioauth.db.repositories import codes as code_rows
 from aioauth.db.repositories import users
+from aioauth.errors import ConfigError, invalid
 from aioauth.user import User
 
 
@@ -33,6 +35,32 @@ async def merge_data(change: Change, user: User, data: Mapping[str, Any]) -> Use
     account = await accounts.update(change, user, data=merged_data(user, data))
     await change.record("updated", account.user, fields=["data"])
     return account.user
+
+
+def clean_language(core: Core, tag: str | None) -> str | None:
+    """The offered language that serves this tag. Raises `InvalidFieldsError` if none does."""
+    if tag is None:
+        return None
+    if not core.languages.are_named:
+        raise ConfigError(
+            "Users have a language only with the setting languages (AIOAUTH_LANGUAGES)"
+        )
+    language = core.languages.find(tag)
+    if language is None:
+        raise invalid("language", "field.language", languages=", ".join(core.languages.by_tag))
+    return language.tag
+
+
+async def learn_language(core: Core, user: User, tag: str) -> User:
+    """Store it for a user who has none, and give them as they are then."""
+    if stored_language(user) is not None:
+        return user
+    async with core.change() as change:
+        user = (await accounts.lock(change, user)).user
+        if stored_language(user) is None:
+            user = (await accounts.update(change, user, language=tag)).user
+            change.stale.add(str(user.id))
+    return user
 
 
 async def evict_signup(change: Change, email: str | None) -> None:
@@ -67,6 +95,8 @@ async def activate(change: Change, account: Account, signup: dict[str, Any]) -> 
     columns: dict[str, Any] = {"activated": True, "signup_data": None}
     if "data" in signup:
         columns["data"] = data_json(await _confirmed_data(change, account, signup["data"]))
+    if "language" in signup:
+        columns["language"] = signup["language"]
     if signup.get("password_hash"):
         columns["password_hash"] = signup["password_hash"]
     # Someone may have taken the name since. The owner can choose another once they are in.

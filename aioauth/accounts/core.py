@@ -23,13 +23,16 @@ from aioauth.accounts.events import (
 from aioauth.accounts.extensions import Extensions
 from aioauth.accounts.memo import Memo
 from aioauth.accounts.passwords import Passwords
+from aioauth.accounts.user_rows import stored_language
+from aioauth.accounts.values import fold
 from aioauth.config import Config
 from aioauth.db.pool import Database, Executor
-from aioauth.db.repositories import audit
+from aioauth.db.repositories import audit, users
 from aioauth.errors import refusal
 from aioauth.keys import Keys
 from aioauth.mail.outbox import Outbox
 from aioauth.mail.render import Renderer
+from aioauth.texts.language import Language
 from aioauth.user import User
 
 T = TypeVar("T")
@@ -57,6 +60,7 @@ class Core:
         self.db = db
         self.keys = keys
         self.renderer = renderer
+        self.languages = renderer.languages
         self.extensions = extensions
         self.passwords = Passwords(config, keys, extensions.password_checks)
         self.outbox = Outbox(config, db, keys.mail, renderer.samples, serving=serving)
@@ -139,6 +143,14 @@ async def discreetly() -> AsyncIterator[None]:
     await asyncio.sleep(until - loop.time())
 
 
+def _with_language(link: str, language: Language) -> str:
+    """First in the query, so that a link still ends with its token."""
+    link, hash_sign, fragment = link.partition("#")
+    path, _, query = link.partition("?")
+    query = f"lang={language.tag}&{query}".removesuffix("&")
+    return f"{path}?{query}{hash_sign}{fragment}"
+
+
 class Change:
     """One transaction. Its rows, events and mail commit together, or not at all.
 
@@ -152,6 +164,8 @@ class Change:
         self.mail_ids: list[int] = []
         # What the caches must hear of.
         self.stale: set[str] = set()
+        # Set where people ask for their own mail. It serves those with no language stored.
+        self._asked_in: str | None = None
 
     def _drop_stale(self) -> None:
         while self.stale:
@@ -197,14 +211,29 @@ class Change:
     async def mail(
         self, user: User | None, template: str, to: str | None, /, **variables: object
     ) -> None:
-        """Queue the mail `auth/emails/<template>`. Raises `no_mail` if it cannot be sent."""
+        """Queue the mail `auth/emails/<template>`. Raises `no_mail` if it cannot be sent.
+
+        It is in the language of `user`, or without one, of the account that has the address `to`.
+        """
         core = self.core
         if not to or not core.config.send_mail:
             raise refusal("no_mail", 409)
-        letter = core.renderer.render(
-            template, {"user": user, "base_url": core.base_url(), **variables}
-        )
+        variables = {"user": user, "base_url": core.base_url(), **variables}
+        language = await self._language_of(user, to)
+        link = variables.get("link")
+        is_ours = template in core.renderer.samples and str(link).startswith(core.base_url())
+        if language and is_ours:
+            variables["link"] = _with_language(str(link), language)
+        letter = core.renderer.render(template, variables, language or core.languages.default)
         self.mail_ids.append(await core.outbox.put(self.db, template, to, letter))
+
+    async def _language_of(self, user: User | None, to: str) -> Language | None:
+        languages = self.core.languages
+        if not languages.are_named:
+            return None
+        if user is None:
+            return languages.find(await users.language_at(self.db, fold(to)))
+        return languages.find(stored_language(user)) or languages.find(self._asked_in)
 
     async def notify(self, user: User, template: str, /, **variables: object) -> None:
         """Queue a mail to the user, if they have an address and the app sends mail."""

@@ -71,6 +71,8 @@ class Caller(Protocol):
     def session_id(self) -> int | None: ...
     @property
     def browser_id(self) -> str | None: ...
+    @property
+    def strangers_language(self) -> str | None: ...
 
 
 caller: ContextVar[Caller | None] = ContextVar("aioauth.caller", default=None)
@@ -79,6 +81,12 @@ caller: ContextVar[Caller | None] = ContextVar("aioauth.caller", default=None)
 def caller_address() -> str | None:
     who = caller.get()
     return who.address if who else None
+
+
+def strangers_language() -> str | None:
+    """That of someone who is not signed in and has sent a form, if they showed one."""
+    who = caller.get()
+    return who.strangers_language if who else None
 
 
 # Stands in for the caller's `actor_id`, where the request no longer shows who acts.

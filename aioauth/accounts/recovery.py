@@ -7,6 +7,7 @@ from aioauth.accounts import changes, codes, sessions, throttle
 from aioauth.accounts.account import Account
 from aioauth.accounts.cache import Snapshot
 from aioauth.accounts.core import Change, Core, discreetly
+from aioauth.accounts.events import strangers_language
 from aioauth.accounts.values import clean_email
 from aioauth.config import Duration
 from aioauth.errors import InvalidCodeError, refusal
@@ -41,6 +42,7 @@ async def request_link(
         raise refusal("no_mail", 409)
     await throttle.MailAllowance(core, purpose, name).count(lifetime)
     async with discreetly(), core.change() as change:
+        change._asked_in = strangers_language()
         account = await accounts.find_and_lock(change, name)
         if account and account.reachable:
             await codes.mail_link(

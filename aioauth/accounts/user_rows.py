@@ -11,6 +11,8 @@ from aioauth.db.pool import Row
 from aioauth.user import Acl, User, frozen
 
 _NO_DATA = frozen({})
+# Not a field of User, since an app's subclass may have its own `language`.
+_LANGUAGE = "_aioauth_language"
 
 
 @lru_cache(maxsize=256)
@@ -68,12 +70,28 @@ def user_from_row(config: Config, row: Row, only: list[str] | None = None) -> Us
     """`only` is a limited token's permissions."""
     acl = acl_from(config, grants_from_row(row, only), row)
     data = _NO_DATA if row["data"] == "{}" else frozen(json.loads(row["data"]))
-    return (config.user_class or User)(*row[:6], data, acl)  # type: ignore[call-arg]
+    user = (config.user_class or User)(*row[:6], data, acl)  # type: ignore[call-arg]
+    return _with_language(user, row["language"])
 
 
 def with_acl(user: User, acl: Acl) -> User:
     fields = (user.id, user.email, user.username, user.activated, user.disabled, user.created_at)
-    return type(user)(*fields, user.data, acl)
+    return _with_language(type(user)(*fields, user.data, acl), stored_language(user))
+
+
+def _with_language(user: User, tag: str | None) -> User:
+    if tag is not None:
+        object.__setattr__(user, _LANGUAGE, tag)
+    return user
+
+
+def stored_language(user: User) -> str | None:
+    try:
+        # Past any `__getattr__` of the app's subclass.
+        tag: str = object.__getattribute__(user, _LANGUAGE)
+    except AttributeError:
+        return None
+    return tag
 
 
 def sample_user(config: Config) -> User:

@@ -2,7 +2,7 @@
 
 import click
 
-from aioauth.cli import access, demo, mail, operations, templates, users
+from aioauth.cli import access, demo, mail, messages, operations, templates, users
 from aioauth.cli.common import Commands, run_connected
 
 
@@ -30,6 +30,7 @@ for command in [
     *access.COMMANDS,
     *operations.COMMANDS,
     mail.mail,
+    messages.messages,
     templates.templates,
     demo.demo,
 ]:

@@ -118,6 +118,14 @@ def _installed_features() -> Iterator[list[Feature]]:
         yield [*features, Oidc(provider, create_accounts=True)]
 
 
+def _languages() -> list[str]:
+    if not find_spec("babel"):
+        return []
+    from aioauth.texts.loading import SHIPPED
+
+    return ["en", *sorted(path.stem for path in SHIPPED.glob("*.po"))]
+
+
 @click.command()
 @click.option("--port", type=click.IntRange(0, 65535), help="Default: 8080, or any free port.")
 def demo(port: int | None) -> None:
@@ -138,6 +146,7 @@ def demo(port: int | None) -> None:
             base_url=f"http://localhost:{listener.getsockname()[1]}",
             data_dir=folder,
             site_name="aioauth demo",
+            languages=_languages(),
             template_dir=Path(__file__).with_name("demo_templates"),
         )
         web.run_app(_make_app(config, features), sock=listener, print=None)

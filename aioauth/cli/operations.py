@@ -20,7 +20,6 @@ from aioauth.cli.common import (
     load_config,
     load_features,
     plain,
-    print_json,
     print_rows,
     read_password,
 )
@@ -31,7 +30,6 @@ from aioauth.db.migrate import prepare_schema, schema_is_current
 from aioauth.errors import AuthError, ConfigError
 from aioauth.extend import with_toolkit
 from aioauth.mail.templates import check_page_syntax
-from aioauth.texts.catalogue import CATALOGUE
 
 
 @click.group()
@@ -92,17 +90,6 @@ def hash_password(password_stdin: bool) -> None:
 def secret() -> None:
     """Print a new value for AIOAUTH_SECRET_KEY."""
     click.echo(secrets.token_hex(32))
-
-
-@click.command()
-@json_option
-def messages(as_json: bool) -> None:
-    """List the texts that Config.messages can override."""
-    load_features()
-    if as_json:
-        print_json(CATALOGUE)
-    else:
-        print_rows([{"key": key, "text": text} for key, text in CATALOGUE.items()], False)
 
 
 async def _check_settings(config: Config) -> str:
@@ -166,4 +153,4 @@ def check() -> None:
         raise click.ClickException(f"To mend: {', '.join(failed)}.")
 
 
-COMMANDS = [db, audit, hash_password, secret, messages, check]
+COMMANDS = [db, audit, hash_password, secret, check]

@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 
@@ -10,6 +11,7 @@ import click
 from aioauth.accounts.user_rows import sample_user
 from aioauth.app import load_mail
 from aioauth.cli.common import load_config, load_features
+from aioauth.cli.messages import checked_tag
 from aioauth.mail.templates import Originals
 
 
@@ -46,9 +48,13 @@ def copy(folder: Path, parts: tuple[str, ...]) -> None:
 @click.option(
     "--out", type=click.Path(file_okay=False, path_type=Path), help="Default: a temporary folder."
 )
-def preview(names: tuple[str, ...], out: Path | None) -> None:
+@click.option("--language", metavar="TAG", help="Default: the first of the app's languages.")
+def preview(names: tuple[str, ...], out: Path | None, language: str | None) -> None:
     """Show every mail with sample data: the text here, the HTML in a folder."""
     config = load_config()
+    if language is not None:
+        language = checked_tag(language)
+        config = replace(config, languages=[*(config.languages or ["en"]), language])
     renderer, user = load_mail(config, load_features()), sample_user(config)
     for name in names:
         if name not in renderer.samples:
@@ -57,7 +63,9 @@ def preview(names: tuple[str, ...], out: Path | None) -> None:
     out.mkdir(parents=True, exist_ok=True)
     index = ['<!doctype html><meta charset="utf-8"><title>Mails</title>']
     for name in names or renderer.samples:
-        letter = renderer.sample(name, user)
+        letter = renderer.sample(
+            name, user, renderer.languages.find(language) or renderer.languages.default
+        )
         click.echo(f"=== {name}\nSubject: {letter.subject}\n\n{letter.text}\n")
         (out / f"{name}.html").write_text(letter.html, "utf-8")
         frame = f'<iframe src="{name}.html" title="{name}" width="680" height="460"></iframe>'

@@ -6,7 +6,7 @@ import click
 
 from aioauth.accounts import account as accounts
 from aioauth.accounts.api.toolkit import Toolkit
-from aioauth.accounts.user_rows import describe_user
+from aioauth.accounts.user_rows import describe_user, stored_language
 from aioauth.accounts.values import name_columns
 from aioauth.cli import transfer
 from aioauth.cli.access import add_role_commands, add_rule_commands, announcing_new
@@ -34,6 +34,7 @@ def user() -> None:
 @click.option("--username")
 @click.option("--role", "roles", multiple=True)
 @click.option("--invite", is_flag=True, help="Mail a link to choose the password instead.")
+@click.option("--language", metavar="TAG", help="For their mail and pages.")
 @_stdin_option
 @with_toolkit
 async def create(
@@ -42,6 +43,7 @@ async def create(
     username: str | None,
     roles: tuple[str, ...],
     invite: bool,
+    language: str | None,
     password_stdin: bool,
 ) -> None:
     """Make an activated account."""
@@ -51,7 +53,7 @@ async def create(
     password = None if invite else read_password(password_stdin)
     async with announcing_new(toolkit):
         made = await toolkit.users.create(
-            email, password, username=username, roles=roles, notify=invite
+            email, password, username=username, roles=roles, notify=invite, language=language
         )
     click.echo(f"Created user {made.id}.")
 
@@ -86,6 +88,7 @@ async def show(toolkit: Toolkit, name: str, as_json: bool) -> None:
         "has_password": account.password_hash is not None,
         "second_factors": account.factors,
         "network": account.network,
+        "language": stored_language(found),
         "created_at": found.created_at,
         "data": found.data,
         "sessions": [asdict(session) for session in sessions] if as_json else len(sessions),

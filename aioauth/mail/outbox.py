@@ -17,7 +17,8 @@ from aioauth.mail import links
 from aioauth.mail.backoff import Backoff
 from aioauth.mail.failures import DeliveryError, Verdict
 from aioauth.mail.message import Envelope, enclose
-from aioauth.mail.render import SAMPLES, Letter
+from aioauth.mail.render import Letter
+from aioauth.mail.samples import SAMPLES
 from aioauth.mail.smtp import Smtp
 from aioauth.mail.transport import AppFunction, Console, Transport
 

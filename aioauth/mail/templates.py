@@ -1,9 +1,10 @@
 """Finds templates: the app's file if it has one, else ours. Pages and mails share this."""
 
 import codecs
+import hashlib
 import os
 import traceback
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -14,6 +15,9 @@ from jinja2.bccache import Bucket
 
 from aioauth.config import Config, is_development, site_name
 from aioauth.errors import ConfigError
+from aioauth.texts.language import current_language
+from aioauth.texts.message import Message
+from aioauth.texts.tags import shortenings
 
 _PACKAGE = Path(__file__).parent.parent
 # Inside the package when installed from a wheel, beside it in a checkout.
@@ -21,12 +25,32 @@ BUILT_IN = next(p for p in (_PACKAGE / "templates", _PACKAGE.parent / "templates
 MAIL_FOLDER = "auth/emails/"
 _ORIGINAL = "aioauth-original"
 _SUFFIXES = (".html", ".txt", ".css", ".js")
+_RELEASED = set(Path(__file__).with_name("released.txt").read_text().splitlines())
+
+
+def for_language(name: str, among: Collection[str]) -> str | None:
+    """The app's version of a mail's file for the current language, if it has one."""
+    for tag in shortenings(current_language.get().tag):
+        version = f"{MAIL_FOLDER}{tag}/{name.removeprefix(MAIL_FOLDER)}"
+        if version in among:
+            return version
+    return None
 
 
 class _Environment(jinja2.Environment):
+    # The app's files for one language, such as `auth/emails/de/layout.html`.
+    by_language: Collection[str] = ()
+
     def join_path(self, template: str, parent: str) -> str:
         """A file that extends its own name gets the original."""
-        return f"{_ORIGINAL}/{template}" if template == parent else template
+        if template == parent:
+            return f"{_ORIGINAL}/{template}"
+        if not self.by_language or not template.startswith(MAIL_FOLDER):
+            return template
+        version = for_language(template, self.by_language)
+        if version is None or version == parent:
+            return template
+        return version
 
     def getattr(self, obj: Any, attribute: str) -> Any:
         return _blank_if_absent(obj, super().getattr(obj, attribute))
@@ -39,6 +63,26 @@ def _blank_if_absent(holder: object, found: object) -> object:
     """A key of `user.data` that only some users have is no mistake in the template."""
     absent = isinstance(holder, dict) and isinstance(found, jinja2.Undefined)
     return jinja2.ChainableUndefined() if absent else found
+
+
+def _in_current_language(value: object) -> object:
+    if isinstance(value, Message):
+        return current_language.get().translate(value)
+    return value
+
+
+def current_message(key: str, /, **values: object) -> str:
+    return current_language.get().message(key, **values)
+
+
+class _AppsFiles(jinja2.FileSystemLoader):
+    def get_source(
+        self, environment: jinja2.Environment, template: str
+    ) -> tuple[str, str, Callable[[], bool]]:
+        source = super().get_source(environment, template)
+        if _is_released_mail(template, source[0].encode().split()):
+            raise jinja2.TemplateNotFound(template)
+        return source
 
 
 class _CompiledOnce(jinja2.BytecodeCache):
@@ -79,12 +123,18 @@ def overridden(config: Config, originals: Originals) -> set[str]:
     """The app's files, less those that are still unchanged copies of the originals."""
     if config.template_dir is None:
         return set()
-    return {
-        name
-        for name in names_in(config.template_dir)
-        if name not in originals.paths
-        or _words(originals.paths[name]) != _words(Path(config.template_dir, name))
-    }
+    own = set()
+    for name in names_in(config.template_dir):
+        words = _words(Path(config.template_dir, name))
+        is_copy = name in originals.paths and words == _words(originals.paths[name])
+        if not is_copy and not _is_released_mail(name, words):
+            own.add(name)
+    return own
+
+
+def _is_released_mail(name: str, words: list[bytes]) -> bool:
+    """An unchanged copy from an earlier release must not pass for the app's own work."""
+    return f"{hashlib.sha256(b' '.join(words)).hexdigest()[:16]} {name}" in _RELEASED
 
 
 def _words(path: Path) -> list[bytes]:
@@ -92,18 +142,24 @@ def _words(path: Path) -> list[bytes]:
 
 
 def make_environment(
-    config: Config, originals: Originals, *, strict: bool, fallback: jinja2.BaseLoader | None = None
+    config: Config,
+    originals: Originals,
+    *,
+    strict: bool,
+    fallback: jinja2.BaseLoader | None = None,
+    by_language: Collection[str] = (),
 ) -> jinja2.Environment:
     ours = jinja2.FileSystemLoader(originals.folders, encoding="utf-8-sig")
     loaders: list[jinja2.BaseLoader] = [ours, jinja2.PrefixLoader({_ORIGINAL: ours})]
     if fallback is not None:
         loaders.append(fallback)
     if config.template_dir is not None:
-        loaders.insert(0, jinja2.FileSystemLoader(config.template_dir, encoding="utf-8-sig"))
+        loaders.insert(0, _AppsFiles(config.template_dir, encoding="utf-8-sig"))
     environment = _Environment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=lambda name: not (name or "").endswith((".txt", ".css", ".js")),
         undefined=jinja2.StrictUndefined if strict else jinja2.Undefined,
+        finalize=_in_current_language,
         trim_blocks=True,
         lstrip_blocks=True,
         # Outside development no request touches the disk.
@@ -111,6 +167,7 @@ def make_environment(
         cache_size=-1,
         bytecode_cache=_COMPILED,
     )
+    environment.by_language = by_language
     environment.globals.update({"site_name": site_name(config), **config.template_variables})
     return environment
 

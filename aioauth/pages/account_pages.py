@@ -9,11 +9,11 @@ from aiohttp import web
 
 from aioauth.accounts import account as accounts
 from aioauth.accounts import changes, recovery, sessions, throttle
-from aioauth.accounts.user_rows import describe_user
+from aioauth.accounts.user_rows import describe_user, stored_language
 from aioauth.accounts.values import name_columns
 from aioauth.config import Config
 from aioauth.errors import UnavailableError, invalid
-from aioauth.pages import download, forms
+from aioauth.pages import download, forms, language_page
 from aioauth.pages.context import Context
 from aioauth.pages.features import AccountRow, Installed
 from aioauth.pages.forms import Form, IdForm, text
@@ -38,6 +38,8 @@ class UsernameForm(Form):
 async def _show_user(installed: Installed, context: Context) -> Variables:
     user = describe_user(context.user)
     user["permissions"] = await _permissions(context)
+    if context.config.languages:
+        user["language"] = stored_language(context.user)
     for name, value in installed.user_details.items():
         user[name] = value(context)
     if real := context._snapshot.impersonator:
@@ -55,7 +57,7 @@ async def _permissions(context: Context) -> list[str]:
 
 async def _show_account(rows: Sequence[AccountRow], context: Context) -> Variables:
     account = await accounts.require(context._core, context.user)
-    translate = context._site.translate
+    translate = context.translate
     shown = []
     for row in rows:
         if row.is_for is not None and not row.is_for(context.user):
@@ -63,6 +65,7 @@ async def _show_account(rows: Sequence[AccountRow], context: Context) -> Variabl
         state = await row.state(context) if row.state else None
         shown.append((row.route, translate(row.text), translate(state or "")))
     return {
+        "auth_own_language": language_page.name_of_stored(context),
         "has_password": account.password_hash is not None,
         "auth_has_factor": bool(account.factors),
         "auth_rows": shown,
@@ -209,6 +212,8 @@ def routes(config: Config, installed: Installed) -> Iterator[Route]:
         template="account",
         show=partial(_show_account, installed.account_rows),
     )
+    if len(config.languages) > 1:
+        yield language_page.ROUTE
     for name, optional in _OPTIONAL.items():
         needs_mail = name == "email"
         if name in config.self_service and (config.send_mail or not needs_mail):

@@ -28,6 +28,7 @@ from aioauth.pages.forms import Form, LoginForm, text
 from aioauth.pages.submission import EarlyReply
 from aioauth.user import User
 from aioauth.web import clicks, impersonation, replies, signin, stages
+from aioauth.web.language import language_of
 from aioauth.web.pipeline import Identity
 from aioauth.web.session import browser_mark
 from aioauth.web.visit import visit_of
@@ -146,8 +147,8 @@ class Context:
         return self._site.renderer.page(self.request, template, **variables)
 
     def translate(self, text: str) -> str:
-        """A `Message` in the app's own words, if it has overridden it."""
-        return self._site.translate(text)
+        """A `Message` in the request's language."""
+        return language_of(self.request).translate(text)
 
     def redirect(self, url: str) -> web.Response:
         """A 303. Pass a URL that a visitor gave through `safe_url` first."""
@@ -177,7 +178,7 @@ class Context:
 
     def cookie(self, name: str) -> str | None:
         """The token that `set_cookie` gave this browser, if it has one."""
-        return self._site.token_cookies.read(self.request.headers.get("Cookie", ""), name)
+        return self._site.side_cookies.read(self.request.headers.get("Cookie", ""), name)
 
     def set_cookie(self, name: str, token: str, lifetime: Duration) -> None:
         """Have the reply keep a token from `issue_code` or `new_token` in the browser."""

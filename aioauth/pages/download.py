@@ -7,7 +7,7 @@ from datetime import datetime
 from aiohttp import web
 
 from aioauth.accounts.events import Event
-from aioauth.accounts.user_rows import describe_user
+from aioauth.accounts.user_rows import describe_user, stored_language
 from aioauth.accounts.values import MAX_PAGE
 from aioauth.db.repositories import links
 from aioauth.pages.context import Context
@@ -22,6 +22,7 @@ async def _download(context: Context) -> web.Response:
     await context.throttle("download", _RATE, str(user.id))
     held = {
         "user": describe_user(user) | {"created_at": user.created_at, "data": user.data},
+        "language": stored_language(user),
         "groups": sorted(user.acl.groups),
         "rules": await context.toolkit.access.list_rules(user),
         "outside_logins": [dict(row) for row in await links.with_times(context.db, user.id)],

@@ -50,6 +50,8 @@ class Feature:
     migrations: ClassVar[Path | None] = None
     # A folder with `auth/<page>.html` and `auth/emails/<mail>.…`, which the app can override.
     templates: ClassVar[Path | None] = None
+    # A folder of `<tag>.po` files with its texts in other languages.
+    translations: ClassVar[Path | None] = None
     # Its mails, each with a sample of its variables, for previews and the check at start-up.
     mails: ClassVar[Mapping[str, Mapping[str, object]]] = {}
 

@@ -11,9 +11,10 @@ from multidict import MultiDict
 from aioauth.errors import AuthError, InvalidFieldsError
 from aioauth.pages.forms import Form, ListField, ObjectField, text
 from aioauth.texts.catalogue import CATALOGUE
+from aioauth.texts.language import Language
 from aioauth.texts.message import Message
 from aioauth.web.body import Fields
-from aioauth.web.visit import site_of
+from aioauth.web.language import language_of
 
 F = TypeVar("F", bound=Form)
 
@@ -25,17 +26,26 @@ def notice_of(request: web.Request) -> str | None:
     key = f"notice.{request.query.get('notice')}"
     if key not in CATALOGUE:
         return None
-    return site_of(request).message(key)
+    return language_of(request).message(key)
 
 
 def blank(request: web.Request, form_class: type[F]) -> F:
     query = {name: request.query.get(name, "") for name in _FROM_QUERY}
-    form = form_class(data={name: value for name, value in query.items() if value.isprintable()})
+    language = language_of(request)
+    with language.spoken():
+        form = form_class(data={name: each for name, each in query.items() if each.isprintable()})
     form.request, form.notice = request, notice_of(request)
     for field in form:
-        if isinstance(field.label.text, Message):
-            field.label.text = site_of(request).translate(field.label.text)
+        field.label.text = _translated(language, field.label.text)
+        field.description = _translated(language, field.description)
     return form
+
+
+def _translated(language: Language, text: Any) -> Any:
+    """An app's markup, or its lazy text from another library, stays as it is."""
+    if type(text) in (str, Message):
+        return language.translate(text)
+    return text
 
 
 async def fill(form: Form, fields: Fields) -> None:
@@ -106,7 +116,7 @@ def _as_texts(field: wtforms.Field, value: Any) -> list[str] | None:
 
 
 def show_error(form: Form, error: AuthError) -> None:
-    translate = site_of(form.request).translate
+    translate = language_of(form.request).translate
     form.problem = error.code
     form.form_errors = []
     by_field = {"": [error.message]}

@@ -14,6 +14,7 @@ from wtforms.meta import DefaultMeta
 from wtforms.validators import DataRequired, InputRequired
 
 from aioauth.accounts.memo import Memo
+from aioauth.texts.language import current_language
 from aioauth.texts.message import Message
 from aioauth.user import User
 
@@ -84,10 +85,15 @@ class Form(wtforms.Form):
     _sent: Mapping[str, Any] = MappingProxyType({})
 
     class Meta:
-        """Drawing its controls is half the cost of a page, and empty ones never change."""
+        """What WTForms lets a form change."""
+
+        def get_translations(self, form: wtforms.Form) -> object:
+            """Those of the request's language, unless a subclass names its own `locales`."""
+            own = DefaultMeta.get_translations(cast(DefaultMeta, self), form)
+            return own or current_language.get().by_wording
 
         def render_field(self, field: wtforms.Field, render_kw: dict[str, Any]) -> Markup:
-            """As WTForms does it."""
+            """Drawing its controls is half the cost of a page, and empty ones never change."""
             draw = partial(DefaultMeta.render_field, cast(DefaultMeta, self), field, render_kw)
             if type(field) not in _PLAIN_FIELDS or field.data or field.raw_data:
                 return draw()

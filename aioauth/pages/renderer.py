@@ -2,18 +2,28 @@
 
 import logging
 import sys
+from collections.abc import Mapping
+from datetime import datetime
 
 import jinja2
 from aiohttp import web
 from markupsafe import Markup
 
 from aioauth.mail.render import FOLDER
-from aioauth.mail.templates import Originals, compile_all, make_environment, overridden
+from aioauth.mail.templates import (
+    Originals,
+    compile_all,
+    current_message,
+    make_environment,
+    overridden,
+)
 from aioauth.pages.features import Installed
 from aioauth.pages.filling import notice_of
 from aioauth.pages.policy import NO_FRAMES, strict_policy
 from aioauth.pages.route import has_page
 from aioauth.texts.devices import device_name
+from aioauth.texts.language import Language, current_language
+from aioauth.web.language import language_of, switch_links
 from aioauth.web.session import has_way_back
 from aioauth.web.site import Site
 from aioauth.web.visit import visit_of
@@ -27,6 +37,7 @@ class PageRenderer:
     """Reads the disk when it is made, so make it in a thread."""
 
     def __init__(self, site: Site, installed: Installed, originals: Originals) -> None:
+        self._default = site.languages.default
         apps = _jinja2_of(site.app)
         self._environment = environment = make_environment(
             site.config, originals, strict=False, fallback=apps.loader if apps else None
@@ -39,7 +50,9 @@ class PageRenderer:
             for extension in apps.extensions:
                 environment.add_extension(extension)
         environment.globals.update(
-            message=site.message,
+            message=current_message,
+            auth_time=_time,
+            auth_number=_number,
             auth_url=site.urls.page,
             auth_action=site.urls.action,
             auth_has=site.urls.has,
@@ -49,7 +62,7 @@ class PageRenderer:
                 route: [part.template for part in parts]
                 for route, parts in installed.form_parts.items()
             },
-            auth_buttons=_login_buttons(site, installed),
+            auth_buttons=_login_buttons(installed),
             password_min_length=site.config.password_min_length,
             sends_mail=site.config.send_mail,
         )
@@ -75,12 +88,21 @@ class PageRenderer:
             _warn_unless_they_draw_parts(environment)
 
     def text(self, template: str) -> str:
-        return self._environment.get_template(f"auth/{template}").render()
+        return self._draw(template, {}, self._default)
+
+    def _draw(self, template: str, variables: Mapping[str, object], language: Language) -> str:
+        with language.spoken():
+            return self._environment.get_template(f"auth/{template}").render(variables)
 
     def page(self, request: web.Request, template: str, /, **context: object) -> web.Response:
         visit = visit_of(request)
         visit.reply.made_by_us()
+        language = language_of(request)
         variables = {
+            "auth_language": language.tag,
+            # Without `languages` we cannot know what the app's `messages` are written in.
+            "auth_direction": visit.site.languages.are_named and language.formats.direction,
+            "auth_languages": switch_links(request),
             "user": visit.snapshot and visit.snapshot.user,
             **request.get("aiohttp_jinja2_context", {}),
             "auth_impersonator": visit.impersonator,
@@ -91,10 +113,19 @@ class PageRenderer:
             **context,
         }
         return web.Response(
-            text=self._environment.get_template(f"auth/{template}.html").render(variables),
+            text=self._draw(f"{template}.html", variables, language),
             content_type="text/html",
             headers={"Content-Security-Policy": self._policies.get(template, self._policy)},
         )
+
+
+def _time(moment: str) -> str:
+    """From a time as our JSON has it."""
+    return current_message("time.utc", time=datetime.fromisoformat(moment))
+
+
+def _number(number: int) -> str:
+    return current_language.get().formats.number(number)
 
 
 def _warn_unless_they_draw_parts(environment: jinja2.Environment) -> None:
@@ -107,11 +138,11 @@ def _warn_unless_they_draw_parts(environment: jinja2.Environment) -> None:
         )
 
 
-def _login_buttons(site: Site, installed: Installed) -> list[dict[str, object]]:
+def _login_buttons(installed: Installed) -> list[dict[str, object]]:
     return [
         {
             "route": button.route,
-            "text": site.translate(button.text),
+            "text": button.text,
             "template": button.template,
             "is_link": not button.template and has_page(installed.routes[button.route]),
         }

@@ -78,8 +78,7 @@ async def admit_at_once(context: Context, principal: door.Principal, code: str) 
             raise
         await _check_code(context, needed.account, code)
         account = await door.admit_and_record(context._core, needed.account, mfa=True)
-    for listener in context._site.sign_in_listeners:
-        await listener(context.request, account.user)
+    await signin.welcome(context.request, account.user)
     return account
 
 

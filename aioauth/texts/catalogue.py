@@ -2,7 +2,12 @@
 
 from collections.abc import Mapping
 
-CATALOGUE: dict[str, str] = {
+from aioauth.texts.mails import MAIL_TEXTS
+from aioauth.texts.plural import Plural, placeholders
+
+CATALOGUE: dict[str, str] = {}
+
+_TEXTS: dict[str, str | tuple[str, str]] = {
     # Refusals. The part after the dot is the stable `code` of the problem document.
     "error.address_refused": "This account cannot be used from your network.",
     "error.busy": "We are busy right now. Please try again in a moment.",
@@ -30,7 +35,10 @@ CATALOGUE: dict[str, str] = {
     "error.second_factor_required": "Your second factor is needed to finish signing in.",
     "error.step_required": "One more step is needed to finish signing in.",
     "error.suspended": "This account is suspended.",
-    "error.throttled": "Too many tries. Please try again in {minutes} min.",
+    "error.throttled": (
+        "Too many tries. Please try again in {minutes} min.",
+        "Too many tries. Please try again in {minutes} min.",
+    ),
     "error.too_large": "The request is too large.",
     "error.too_many": "You already have {limit} of these. Remove one first.",
     "error.unauthenticated": "Sign in to go on.",
@@ -41,21 +49,30 @@ CATALOGUE: dict[str, str] = {
     "field.email": "Enter a valid e-mail address.",
     "field.invalid": "This value is not valid.",
     "field.key": "Use 1 to {limit} printable characters, without , ; | or outer spaces.",
+    "field.language": "Choose one of {languages}.",
     "field.name_needed": "An account needs an address or a user name.",
     "field.one_limit": "A token can be limited in one way only.",
     "field.range": "Enter a whole number from {low} to {high}.",
     "field.required": "This field is required.",
     "field.taken": "This is already taken.",
-    "field.text": "Use at most {limit} printable characters.",
+    "field.text": (
+        "Use at most {limit} printable character.",
+        "Use at most {limit} printable characters.",
+    ),
     "field.unknown_permission": "You do not have the permission {permission}.",
     "field.username": "Use 1 to {limit} letters, digits or . _ + - ' characters.",
     "field.wrong_password": "That is not your current password.",
     "password.banned": "Do not use “{word}” in your password.",
     "password.common": "This password is too common. Add a few unrelated words.",
-    "password.long": "Use at most {limit} characters.",
+    "password.long": ("Use at most {limit} character.", "Use at most {limit} characters."),
     "password.pattern": "Repeats, dates and keyboard rows are easy to guess. Add a few words.",
     "password.personal": "Your name, your address and this site's name are easy to guess.",
-    "password.short": "Use at least {limit} characters.",
+    "password.short": ("Use at least {limit} character.", "Use at least {limit} characters."),
+    # In place of `error.not_found`.
+    "missing.group": "There is no group {key}.",
+    "missing.permission": "There is no permission {key}.",
+    "missing.role": "There is no role {key}.",
+    "missing.user": "No user has the id {key}.",
     # Shown after a step is done.
     "notice.activated": "Your account is ready. Sign in to go on.",
     "notice.deleted": "Your account was deleted.",
@@ -70,6 +87,7 @@ CATALOGUE: dict[str, str] = {
     "label.code": "Code",
     "label.current_password": "Current password",
     "label.email": "E-mail address",
+    "label.language": "Language",
     "label.login": "E-mail address or user name",
     "label.name": "Name",
     "label.new_email": "New e-mail address",
@@ -104,6 +122,8 @@ CATALOGUE: dict[str, str] = {
     "page.impersonating": "You are signed in as {name}.",
     "page.impersonation_end": "Back to your own account",
     "page.impersonation_over": "Your time as another user is over.",
+    "page.language": "Change language",
+    "page.language_help": "Our pages and mails use this language.",
     "page.last_seen": "Last active {time}",
     "page.login": "Sign in",
     "page.logout": "Sign out",
@@ -114,7 +134,10 @@ CATALOGUE: dict[str, str] = {
     "page.off": "Off",
     "page.on": "On",
     "page.password": "Change password",
-    "page.password_help": "At least {limit} characters. A few unrelated words work well.",
+    "page.password_help": (
+        "At least {limit} character. A few unrelated words work well.",
+        "At least {limit} characters. A few unrelated words work well.",
+    ),
     "page.recovery": "Recovery codes",
     "page.recovery_count": "Each gets you in if you lose your second factor. Codes left: {count}.",
     "page.recovery_help": "Keep these somewhere safe. Each works once. You see them only now.",
@@ -145,11 +168,28 @@ CATALOGUE: dict[str, str] = {
     "page.verify_delete": "Delete your account for good",
     "page.verify_email": "Confirm your new address",
     "page.verify_password": "Confirm your new password",
+    "time.utc": "{time} UTC",
 }
 
 
-def add_texts(texts: Mapping[str, str]) -> None:
-    """Add a feature's texts, at import. Raises `ValueError` for a key that has another text."""
+def add_texts(texts: Mapping[str, str | tuple[str, str]]) -> None:
+    """Add texts, at import. Raises `ValueError` for a key that has another text.
+
+    A pair is a singular and a plural. The number in the plural's first braces picks the form.
+    """
     for key, text in texts.items():
+        if isinstance(text, tuple):
+            text = _plural(key, text)
         if CATALOGUE.setdefault(key, text) != text:
             raise ValueError(f"The text {key!r} is taken: choose a key with the feature's name")
+
+
+def _plural(key: str, forms: tuple[str, str]) -> Plural:
+    names = placeholders(forms[-1])
+    if len(forms) != 2 or not names:
+        raise ValueError(f'Write the pair {key!r} like ("{{count}} day", "{{count}} days")')
+    return Plural(forms, counts=names[0])
+
+
+add_texts(_TEXTS)
+add_texts(MAIL_TEXTS)

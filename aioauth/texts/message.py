@@ -1,28 +1,33 @@
-"""A text from the catalogue, which the app may replace with its own."""
+"""A text from the catalogue. It reads as English, and can still be put into any language."""
 
 from collections.abc import Mapping
 from typing import Self
 
 from aioauth.texts.catalogue import CATALOGUE
+from aioauth.texts.formats import Formats
+from aioauth.texts.plural import Plural
+
+_ENGLISH = Formats()
 
 
 class Message(str):
-    """The default text of a catalogue entry, which can still be swapped for the app's own."""
+    """The text `key`, with `values` in its braces. Pages and mails show it in their language.
+
+    A value may itself be a `Message`, or a `datetime`, which is written in UTC.
+    """
 
     key: str
     values: Mapping[str, object]
 
     def __new__(cls, key: str, /, **values: object) -> Self:
-        message = super().__new__(cls, CATALOGUE[key].format_map(values))
+        text = CATALOGUE[key]
+        if isinstance(text, Plural):
+            text = text.form_for(values)
+        written = {name: _ENGLISH.value(value) for name, value in values.items()}
+        message = super().__new__(cls, text.format_map(written))
         message.key = key
         message.values = values
         return message
 
     def __getnewargs_ex__(self) -> tuple[tuple[str], dict[str, object]]:
         return (self.key,), dict(self.values)
-
-
-def translate(text: str, overrides: Mapping[str, str]) -> str:
-    if isinstance(text, Message) and text.key in overrides:
-        return overrides[text.key].format_map(text.values)
-    return text

@@ -29,6 +29,7 @@ class Draft:
     # The rest is only in our own export.
     pending: str | None = "app"
     network: str | None = None
+    language: str | None = None
     allow: frozenset[str] = frozenset()
     deny: frozenset[str] = frozenset()
     links: str | None = None

@@ -15,7 +15,7 @@ from aioauth.transfer.table import COLUMNS
 
 # Scripts may count on the order, so a new column goes to the end.
 _HEADER = (*COLUMNS, "id", "created_at")
-_EXTRAS = ("groups", "allow", "deny", "links", "network", "pending", "factors")
+_EXTRAS = ("groups", "allow", "deny", "links", "network", "language", "pending", "factors")
 
 
 def _everyone(factors: Sequence[FactorTransfer], parts: Sequence[PartTransfer]) -> str:
@@ -27,7 +27,7 @@ def _everyone(factors: Sequence[FactorTransfer], parts: Sequence[PartTransfer]) 
         factor = f"CASE WHEN kind = '{each.kind}' THEN ({each.select}) ELSE {factor} END"
     return f"""
         SELECT id, email, username, password_hash, activated, disabled, pending, created_at,
-            data::text, network::text,
+            data::text, network::text, language,
             ARRAY(SELECT role_key FROM aioauth.user_roles WHERE user_id = u.id ORDER BY 1) AS roles,
             ARRAY(SELECT group_key FROM aioauth.user_groups WHERE user_id = u.id ORDER BY 1)
                 AS groups,

@@ -6,6 +6,7 @@ from typing import Any
 
 from aioauth.accounts.outside_logins import MAX_LOGIN, MAX_SOURCE
 from aioauth.accounts.values import clean_key, clean_network, clean_text
+from aioauth.texts.tags import normal_tag
 from aioauth.transfer import cells
 from aioauth.transfer.draft import Draft
 from aioauth.transfer.parts import PartTransfer
@@ -25,6 +26,8 @@ def read(draft: Draft, value: Any, parts: Sequence[PartTransfer]) -> dict[str, A
         draft.allow = cells.keys(extras.get("allow") or []) - draft.deny
         if extras.get("network"):
             draft.network = clean_network(extras["network"])
+        if extras.get("language"):
+            draft.language = _language(extras["language"])
         if extras.get("links"):
             draft.links = json.dumps([_link(*link) for link in extras["links"]])
         if extras.get("access"):
@@ -35,6 +38,13 @@ def read(draft: Draft, value: Any, parts: Sequence[PartTransfer]) -> dict[str, A
         return dict(extras.get("factors") or {})
     except (AttributeError, LookupError, TypeError, ValueError):
         raise cells.CellError("It is not what `aioauth user export` writes.") from None
+
+
+def _language(text: object) -> str:
+    tag = normal_tag(text)
+    if tag is None:
+        raise ValueError
+    return tag
 
 
 def _link(source: str, login: str, name: str | None) -> list[str | None]:

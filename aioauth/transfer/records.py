@@ -106,6 +106,7 @@ class Stager:
             not draft.enabled,
             None if activated else draft.pending,
             draft.network,
+            draft.language,
             draft.created_at,
             _data_json(draft.data),
             draft.roles or None,

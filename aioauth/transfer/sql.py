@@ -20,6 +20,7 @@ class Staged(NamedTuple):
     disabled: bool
     pending: str | None
     network: str | None
+    language: str | None
     created_at: datetime | None
     data: str
     roles: frozenset[str] | None
@@ -56,7 +57,8 @@ async def begin(connection: Any) -> None:
             username text, username_key text COLLATE "C", password_hash text, activated boolean,
             disabled boolean, pending text, network text, created_at timestamptz, data text,
             roles text[], groups text[], allow text[], deny text[], links text, factors text,
-            access text, parts text, position bigint GENERATED ALWAYS AS IDENTITY (CACHE 1000)
+            access text, parts text, language text,
+            position bigint GENERATED ALWAYS AS IDENTITY (CACHE 1000)
         ) ON COMMIT DROP
         """
     )

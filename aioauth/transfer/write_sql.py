@@ -31,9 +31,10 @@ async def add_users(connection: Any, options: Options) -> None:
             SELECT {new_id} AS id, position FROM incoming ORDER BY position;
         ANALYZE fresh;
         INSERT INTO aioauth.users (id, email, email_key, username, username_key, password_hash,
-            activated, disabled, pending, network, data, created_at)
+            activated, disabled, pending, network, language, data, created_at)
         SELECT id, email, email_key, username, username_key, password_hash,
-            activated, disabled, pending, network::cidr, data::jsonb, coalesce(created_at, now())
+            activated, disabled, pending, network::cidr, language, data::jsonb,
+            coalesce(created_at, now())
         FROM staged JOIN fresh USING (position);
         ANALYZE aioauth.users (id);
         CREATE TEMPORARY VIEW written AS SELECT * FROM staged JOIN (
@@ -57,6 +58,7 @@ async def update_users(connection: Any, plan: Plan) -> None:
     values = {
         "data": "(u.data - $1::text[]) || m.data::jsonb",
         "created_at": "coalesce(m.created_at, u.created_at)",
+        "language": "coalesce(u.language, m.language)",
         # A hash in our own format is of a password that was used or chosen here since.
         "password_hash": """CASE WHEN u.password_hash LIKE '$bcrypt-sha256$v=2%'
             THEN u.password_hash ELSE coalesce(m.password_hash, u.password_hash) END""",

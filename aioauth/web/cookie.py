@@ -47,16 +47,20 @@ def _value_in(header: str, label: str) -> str:
     return header[start + len(label) :].partition(";")[0]
 
 
-class TokenCookies:
-    """Cookies beside the session's, for this host alone. Each holds one of our random tokens."""
+class SideCookies:
+    """Cookies beside the session's, for this host alone."""
 
     def __init__(self, config: Config) -> None:
         self._prefix = _host_only_name(config)
         self._secure = is_https(config) or None
 
     def read(self, header: str, name: str) -> str | None:
-        value = _value_in(header, f"{self._prefix}-{name}=")
+        """One of our random tokens."""
+        value = self.read_text(header, name)
         return value if re.fullmatch("[0-9a-f]{48}", value) else None
+
+    def read_text(self, header: str, name: str) -> str:
+        return _value_in(header, f"{self._prefix}-{name}=")
 
     def write(self, response: web.StreamResponse, name: str, token: str, lifetime: int) -> None:
         response.set_cookie(

@@ -4,7 +4,7 @@ from aiohttp import hdrs, web
 
 from aioauth.accounts.events import caller
 from aioauth.errors import AuthError
-from aioauth.web import privacy, signin, stages
+from aioauth.web import language, privacy, signin, stages
 from aioauth.web.pipeline import needs_challenge
 from aioauth.web.replies import error_reply, set_status
 from aioauth.web.session import save_session
@@ -20,6 +20,7 @@ def is_plain(visit: Visit, response: web.StreamResponse) -> bool:
         and not visit.reply.is_ours
         and not visit.reply.user_changed
         and not visit.reply.cookies
+        and not visit.reply.depends_on_language
         and visit.site.plugins.parts.challenge_decider is needs_challenge
     )
 
@@ -66,9 +67,10 @@ async def _add_headers(request: web.Request, visit: Visit, response: web.StreamR
     await stages.go_out(request, visit, response)
     await save_session(request, visit, response)
     for name, (token, lifetime) in visit.reply.cookies.items():
-        visit.site.token_cookies.write(response, name, token, lifetime)
+        visit.site.side_cookies.write(response, name, token, lifetime)
     if visit.reply.is_ours:
         privacy.protect_own_page(response)
+    language.tell_caches(visit, response)
     if visit.reply.user_left:
         privacy.clear_history(response)
     # A cache that kept one of our cookies would hand it to the next visitor.

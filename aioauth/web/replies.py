@@ -5,6 +5,7 @@ import json
 from aiohttp import web
 
 from aioauth.errors import AuthError, InvalidFieldsError, ThrottledError
+from aioauth.web.language import language_of
 from aioauth.web.visit import site_of, visit_of
 
 _EXCEPTIONS: dict[int, type[web.HTTPException]] = {
@@ -50,7 +51,8 @@ def done(
         return redirect(site.urls.page(page, notice=notice, next=next_url, **query))
     if status == 204:
         return web.Response(status=204)
-    return web.json_response(body or {"detail": site.message(f"notice.{notice}")}, status=status)
+    body = body or {"detail": language_of(request).message(f"notice.{notice}")}
+    return web.json_response(body, status=status)
 
 
 def set_status(response: web.StreamResponse, error: AuthError) -> None:
@@ -67,11 +69,12 @@ def error_reply(
     visit = visit_of(request)
     site = visit.site
     visit.reply.made_by_us()
-    detail = site.translate(error.message)
+    translate = language_of(request).translate
+    detail = translate(error.message)
     by_field: dict[str, list[str]] = {}
     if isinstance(error, InvalidFieldsError):
         for field, reasons in error.errors.items():
-            by_field[field] = [site.translate(reason) for reason in reasons]
+            by_field[field] = [translate(reason) for reason in reasons]
     if not is_browser(request):
         return _problem_document(error, detail, by_field)
     reasons = [reason for each in by_field.values() for reason in each]

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 from types import MappingProxyType
 
 from aioauth.errors import AuthError
+from aioauth.texts.language import Language
 
 # A random id that outlasts sessions, for as long as browsers allow. It signs nobody in.
 BROWSER_COOKIE = "browser"
@@ -30,11 +31,18 @@ class ReplyNotes:
     # Its status belongs to the page that the handler drew again.
     form_error: AuthError | None = None
     new_browser_id: str | None = None
+    depends_on_language = False
+    # None stands for the default, which the visitor did not ask for.
+    language: Language | None = None
     # By name: a token, and its lifetime.
     cookies: Mapping[str, tuple[str, int]] = MappingProxyType({})
 
     def user_was_asked_for(self) -> None:
         self.is_personal = True
+
+    def language_was_chosen(self, language: Language | None) -> None:
+        self.depends_on_language = True
+        self.language = language
 
     def made_by_us(self) -> None:
         self.is_ours = True

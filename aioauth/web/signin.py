@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from aiohttp import web
 
-from aioauth.accounts import door, paused_sign_ins, sessions, snapshots
+from aioauth.accounts import changes, door, paused_sign_ins, sessions, snapshots
 from aioauth.accounts.account import Account
 from aioauth.accounts.app_transaction import require_none_open
 from aioauth.accounts.cache import Snapshot
@@ -18,6 +18,7 @@ from aioauth.errors import InvalidCodeError, InvalidCredentialsError, refusal
 from aioauth.user import User
 from aioauth.web import clicks, impersonation, stages
 from aioauth.web.cookie import PAUSED_SIGN_IN, SIGNED_IN, WAY_BACK
+from aioauth.web.language import preferred_language
 from aioauth.web.pipeline import Identity
 from aioauth.web.replies import error_reply, is_browser, redirect
 from aioauth.web.session import BROWSER_MARK, new_session, open_session
@@ -41,8 +42,7 @@ async def sign_in(request: web.Request, principal: door.Principal, how: SignIn) 
             return await sign_in(request, needed.account, replace(how, mfa=True, recent=False))
         return await _pause(request, needed, how)
 
-    for listener in site.sign_in_listeners:
-        await listener(request, account.user)
+    await welcome(request, account.user)
     identity, snapshot = await _start_session(request, account, how)
     if isinstance(principal, ExternalLogin):
         identity.login = principal.login
@@ -53,6 +53,18 @@ async def sign_in(request: web.Request, principal: door.Principal, how: SignIn) 
     if is_browser(request):
         return redirect(how.next_url or site.urls.home())
     return web.json_response({"user": describe_user(snapshot.user)})
+
+
+async def welcome(request: web.Request, user: User) -> None:
+    """The door has let them in, and their session is about to start."""
+    site = site_of(request)
+    # First, since a listener may send mail.
+    language = preferred_language(request)
+    is_their_own_request = visit_of(request).user_id in (None, user.id)
+    if language is not None and is_their_own_request:
+        user = await changes.learn_language(site.core, user, language.tag)
+    for listener in site.sign_in_listeners:
+        await listener(request, user)
 
 
 async def _is_waived(request: web.Request, account: Account) -> bool:

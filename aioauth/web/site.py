@@ -8,9 +8,9 @@ from aiohttp import web
 
 from aioauth.accounts.api.toolkit import Toolkit
 from aioauth.accounts.core import Core
-from aioauth.texts.message import Message, translate
+from aioauth.texts.languages import Languages
 from aioauth.user import User
-from aioauth.web.cookie import CookieStorage, TokenCookies
+from aioauth.web.cookie import CookieStorage, SideCookies
 from aioauth.web.lineup import Lineup
 from aioauth.web.urls import Urls
 
@@ -31,6 +31,7 @@ class Site:
     # Set at start-up.
     core: Core
     renderer: Renderer
+    languages: Languages
     # None when the app brought its own session storage.
     storage: CookieStorage | None
 
@@ -40,7 +41,7 @@ class Site:
         self.config = toolkit.config
         self.plugins = plugins
         self.urls = Urls(self.config)
-        self.token_cookies = TokenCookies(self.config)
+        self.side_cookies = SideCookies(self.config)
         # What plugins keep open while the app runs.
         self.lifespans: list[Callable[[], AbstractAsyncContextManager[object]]] = []
         # From features: whether to skip a user's second factor, and who hears of what is passed.
@@ -57,12 +58,6 @@ class Site:
         self.private_routes: set[tuple[web.AbstractRoute, str]] = set()
         self.cacheable_routes: set[tuple[web.AbstractRoute, str]] = set()
         self.warned_of_proxy = False
-
-    def translate(self, text: str) -> str:
-        return str(translate(text, self.config.messages))
-
-    def message(self, key: str, /, **values: object) -> str:
-        return self.translate(Message(key, **values))
 
 
 SITE = web.AppKey("aioauth.site", Site)

@@ -13,6 +13,7 @@ from aioauth.accounts.cache import Snapshot
 from aioauth.accounts.receipts import Click
 from aioauth.accounts.sessions import TOKEN_PREFIX
 from aioauth.errors import AuthError, ConfigError
+from aioauth.texts.language import Language
 from aioauth.user import User
 from aioauth.web.body import Fields, read_fields
 from aioauth.web.cookie import Opened
@@ -57,6 +58,10 @@ class Visit:
     opened: Opened | None = None
     click: Click | None = None
     _fields: Fields | None = None
+
+    # What `choose_language` said.
+    asked_app_for_language = False
+    apps_language: Language | None = None
 
     # The checks that it passed. A stream is held to these for as long as it is open.
     rules: Mapping[str, Check] = MappingProxyType({})
@@ -104,7 +109,13 @@ class Visit:
     def browser_id(self) -> str | None:
         """The id that this browser was given with one of our forms, or is being given."""
         cookies = self._headers.get("Cookie", "")
-        return self.reply.new_browser_id or self.site.token_cookies.read(cookies, BROWSER_COOKIE)
+        return self.reply.new_browser_id or self.site.side_cookies.read(cookies, BROWSER_COOKIE)
+
+    @property
+    def strangers_language(self) -> str | None:
+        if self.snapshot is not None or self.reply.language is None:
+            return None
+        return self.reply.language.tag
 
     @property
     def storage(self) -> AbstractStorage:

@@ -6,7 +6,7 @@ from support import ROOT, write
 from aioauth import Config
 from aioauth.accounts.user_rows import sample_user
 from aioauth.app import load_mail
-from aioauth.mail.render import SAMPLES
+from aioauth.mail.samples import SAMPLES
 from aioauth.mail.templates import Originals, overridden
 
 NAME = "forgotten-password"
@@ -19,7 +19,8 @@ def load(tmp_path):
     def load(files):
         config = Config(template_dir=write(tmp_path, files))
         renderer = load_mail(config, [])
-        return renderer.sample(NAME, sample_user(config)), "\n".join(renderer.warnings)
+        letter = renderer.sample(NAME, sample_user(config), renderer.languages.default)
+        return letter, "\n".join(renderer.warnings)
 
     return load
 

@@ -70,7 +70,7 @@ def _identify(holder: Holder) -> tuple[Kind, str | int]:
 
 async def _require(db: Executor, kind: Kind, key: str | int) -> None:
     if not await access.hold(db, kind, key):
-        raise NotFoundError(f"There is no {kind} {key!r}.")
+        raise NotFoundError(Message(f"missing.{kind}", key=repr(key)))
 
 
 async def grant(
@@ -209,7 +209,7 @@ class Access:
     async def _delete(self, kind: Kind, key: str) -> None:
         async with self._core.change(patient=True) as change:
             if not await access.delete(change.db, kind, clean_key(key)):
-                raise NotFoundError(f"There is no {kind} {key!r}.")
+                raise NotFoundError(Message(f"missing.{kind}", key=repr(key)))
             await change.record("access_changed", None, action="delete", kind=kind, key=key)
 
     async def _set(self, holder: Holder, kind: Kind, key: str, action: str) -> None:

@@ -14,7 +14,7 @@ from aioauth.accounts.app_transaction import JoiningCore
 from aioauth.accounts.events import caller
 from aioauth.accounts.outside_logins import MAX_LOGIN, MAX_SOURCE
 from aioauth.accounts.password_tries import PasswordTry, verify_stored
-from aioauth.accounts.user_rows import user_from_row
+from aioauth.accounts.user_rows import stored_language, user_from_row
 from aioauth.accounts.values import (
     MAX_REASON,
     as_tuple,
@@ -50,6 +50,7 @@ class Users:
         data: Mapping[str, Any] | None = None,
         notify: bool = False,
         next_url: str | None = None,
+        language: str | None = None,
     ) -> User:
         """Make an account.
 
@@ -62,6 +63,7 @@ class Users:
         columns = name_columns(email=email, username=username)
         columns |= {"activated": activated, "pending": None if activated else "app"}
         columns["data"] = data_json(data or {})
+        columns["language"] = changes.clean_language(self._core, language)
         if password is not None:
             columns["password_hash"] = await self._core.passwords.accept(
                 password, (email, username)
@@ -99,6 +101,10 @@ class Users:
         """The user with this user name, whatever the case, or None."""
         return None if "@" in fold(username) else await self.find(username)
 
+    async def get_language(self, user: User | int) -> str | None:
+        """The tag of the user's stored language, or None if they have none yet."""
+        return stored_language((await accounts.require(self._core, user)).user)
+
     async def list(
         self, *, search: str | None = None, after: User | int = 0, limit: int = 100
     ) -> Sequence[User]:
@@ -122,6 +128,7 @@ class Users:
         username: str | EllipsisType | None = ...,
         data: Mapping[str, Any] | None = None,
         network: str | EllipsisType | None = ...,
+        language: str | EllipsisType | None = ...,
     ) -> User:
         """Change what is named. `data` is merged by key, and a value of None removes its key.
 
@@ -131,6 +138,8 @@ class Users:
         columns: dict[str, Any] = {} if username is ... else name_columns(username=username)
         if network is not ...:
             columns["network"] = None if network is None else clean_network(network)
+        if language is not ...:
+            columns["language"] = changes.clean_language(self._core, language)
         async with self._core.change() as change:
             before = account = await accounts.lock(change, user)
             if data is not None:

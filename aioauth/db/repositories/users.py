@@ -24,7 +24,8 @@ _ALL_ROLES = """
 # JSON travels as text throughout, since an app's pool may have codecs of its own.
 SNAPSHOT = f"""
     u.id, u.email, u.username, u.activated, u.disabled, u.created_at,
-    u.data::text, u.network::text, held.groups, held.own_roles, held.roles, {_INHERITED_RULES},
+    u.data::text, u.network::text, u.language,
+    held.groups, held.own_roles, held.roles, {_INHERITED_RULES},
     ARRAY(SELECT CASE WHEN allow THEN '+' ELSE '-' END || permission_key
           FROM aioauth.user_permissions WHERE user_id = u.id) AS own_rules,
     ARRAY(SELECT kind FROM aioauth.factors WHERE user_id = u.id) AS factors
@@ -52,6 +53,12 @@ async def by_id(db: Executor, user_id: int) -> Row | None:
 async def by_key(db: Executor, key: str) -> Row | None:
     column = "email_key" if "@" in key else "username_key"
     return await db.fetchrow(f"{_SELECT} WHERE u.{column} = $1", key)
+
+
+async def language_at(db: Executor, email_key: str) -> str | None:
+    query = "SELECT language FROM aioauth.users WHERE email_key = $1"
+    language: str | None = await db.fetchval(query, email_key)
+    return language
 
 
 async def inherited(db: Executor, own_roles: Sequence[str], groups: Sequence[str]) -> Row:

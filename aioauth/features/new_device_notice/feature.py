@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from datetime import UTC, datetime, timedelta
+from datetime import datetime, timedelta
 from pathlib import Path
 
 from aiohttp import web
@@ -95,7 +95,7 @@ class NewDeviceNotice(Feature):
             "new-device",
             link=context.absolute_url("disown", token=token),
             valid_minutes=math.ceil(seconds(self.lifetime) / 60),
-            device=device or context.translate(Message("page.unknown_device")),
+            device=device or Message("page.unknown_device"),
             time=_spelled(now),
             address=context.request.remote,
         )
@@ -121,7 +121,7 @@ async def _has_signed_in_elsewhere(context: Context, user: User) -> bool:
 
 
 def _spelled(moment: datetime) -> str:
-    return moment.astimezone(UTC).strftime("%Y-%m-%d %H:%M UTC")
+    return Message("time.utc", time=moment)
 
 
 async def _owner(context: Context, code: Code) -> User:

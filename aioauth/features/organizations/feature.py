@@ -27,6 +27,7 @@ from aioauth.features.organizations.member_pages import MemberPages
 from aioauth.features.organizations.model import SLUG, Roles
 from aioauth.features.organizations.rules import Policy
 from aioauth.features.organizations.settings_pages import SettingsPages
+from aioauth.features.organizations.texts import role_name
 from aioauth.user import User
 
 if TYPE_CHECKING:
@@ -82,6 +83,7 @@ class Organizations(Feature):
             for route in pages.routes():
                 slots.route(route)
         slots.template_variable("auth_organization_home", self._home_url)
+        slots.template_variable("auth_role", role_name)
         slots.account_row("organizations", Message("page.organizations"))
         slots.user_facts("organizations", _memberships)
         slots.deletion_veto(_leave_all)

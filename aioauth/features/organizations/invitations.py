@@ -11,6 +11,7 @@ from aioauth.extend import Change, Executor, digest, new_token, refusal
 from aioauth.features.organizations import invitation_sql, rules
 from aioauth.features.organizations.model import Invitation, Organization
 from aioauth.features.organizations.rules import Locked, Policy
+from aioauth.features.organizations.texts import role_name
 from aioauth.user import User
 
 
@@ -60,7 +61,7 @@ async def invite(locked: Locked, email: str, role: str, join_url: str) -> None:
         open_minutes=math.ceil(lifetime / 60),
         organization=_inert(organization.name),
         inviter=inviter and _inert(inviter.email or inviter.username or ""),
-        role=role,
+        role=role_name(role),
     )
     await locked.note("member_invited", email=email, role=role)
 

@@ -27,6 +27,7 @@ from aioauth.extend import (
 from aioauth.features.organizations import invitations, sql
 from aioauth.features.organizations.model import Member
 from aioauth.features.organizations.rules import Locked, Policy
+from aioauth.features.organizations.texts import role_name
 from aioauth.features.organizations.visiting import acting, own_membership, paging, route_within
 from aioauth.user import User
 
@@ -131,7 +132,7 @@ class MemberPages:
     async def _offer_roles(self, context: Context, form: _InviteForm) -> dict[str, object]:
         roles = self.policy.roles.within_reach((await own_membership(context)).role)
         # The last is the least, as a rule, and so the one to offer first.
-        form.role.choices = [(role, role) for role in reversed(roles)]
+        form.role.choices = [(role, context.translate(role_name(role))) for role in reversed(roles)]
         return {}
 
     async def _show_invitations(self, context: Context) -> dict[str, object]:

@@ -1,12 +1,15 @@
 """The feature's texts and events."""
 
-from aioauth.extend import add_events, add_texts
+from aioauth.extend import Message, add_events, add_texts
 
 add_texts(
     {
         "error.already_member": "That user is already a member.",
         "error.last_owner": "An organisation needs an owner. Name another first, or delete it.",
-        "error.organization_full": "This organisation has its {limit} members.",
+        "error.organization_full": (
+            "This organisation has its {limit} member.",
+            "This organisation has its {limit} members.",
+        ),
         "error.organization_in_use": "This organisation is still in use and cannot be deleted.",
         "error.wrong_address": "This invitation is for another address. Sign out and try again.",
         "facts.organizations": "Organisations",
@@ -54,6 +57,9 @@ add_texts(
         "page.slug_help": "Links with the old one stop working.",
         "page.withdraw": "Withdraw",
         "page.you": "You",
+        "role.admin": "admin",
+        "role.member": "member",
+        "role.owner": "owner",
     }
 )
 
@@ -67,3 +73,11 @@ add_events(
     "member_role_changed",
     "member_removed",
 )
+
+
+def role_name(role: str) -> str:
+    """The text `role.<role>` if there is one, which an app can add for its own roles."""
+    try:
+        return Message(f"role.{role}")
+    except KeyError:
+        return role

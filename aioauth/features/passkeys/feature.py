@@ -54,7 +54,7 @@ add_texts(
             "Sign in with your fingerprint, face or screen lock. "
             "Once you have a passkey, your password alone is not enough."
         ),
-        "page.passkeys_many": "{count} passkeys",
+        "page.passkeys_many": ("{count} passkey", "{count} passkeys"),
         "page.passkeys_one": "1 passkey",
     }
 )

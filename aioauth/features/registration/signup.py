@@ -12,6 +12,8 @@ from typing import Any
 from aioauth.accounts import account as accounts
 from aioauth.accounts import changes, recovery, throttle
 from aioauth.accounts.core import Core, discreetly
+from aioauth.accounts.events import strangers_language
+from aioauth.accounts.user_rows import stored_language
 from aioauth.accounts.values import data_json, name_columns
 from aioauth.db.repositories import users
 from aioauth.errors import AuthError, DuplicateError
@@ -43,11 +45,13 @@ async def register(
     """`for_later` is kept with the link: the browser's mark, and where it was going."""
     columns = name_columns(email=email) | {"data": data_json(data)}
     columns |= {"signup_data": columns["data"], "activated": False, "pending": "signup"}
+    columns["language"] = language = strangers_language()
     async with _allowed(core, email):
         if username and await accounts.find(core, username):
             raise DuplicateError({"username": [Message("field.taken")]})
         hashed = await core.passwords.accept(password, (email, username))
     async with discreetly(), core.change() as change:
+        change._asked_in = language
         await users.lock_name(change.db, columns["email_key"])
         account = await accounts.find_and_lock(change, email)
         if account is None:
@@ -60,9 +64,11 @@ async def register(
         if not account.reachable:
             return
         if account.pending == "signup":
-            await recovery.mail_activation(
-                change, user, password_hash=hashed, username=username, data=data, **for_later
-            )
+            if language != stored_language(user):
+                # Whoever typed this address before may have been someone else.
+                user = (await accounts.update(change, user, language=language)).user
+            typed = {"password_hash": hashed, "username": username, "data": data}
+            await recovery.mail_activation(change, user, **typed, language=language, **for_later)
         elif account.pending:
             # The app made this account and may have given it rights: no stranger's password.
             await recovery.invite(change, user, for_later.get("next_url"))
@@ -73,6 +79,7 @@ async def register(
 async def register_name(core: Core, username: str, password: str, data: Mapping[str, Any]) -> User:
     """For apps that run on user names alone. With nothing to confirm, it is active at once."""
     columns = name_columns(username=username) | {"data": data_json(data)}
+    columns["language"] = strangers_language()
     async with _allowed(core, username):
         columns["password_hash"] = await core.passwords.accept(password, [username])
     async with core.change() as change:
@@ -85,6 +92,7 @@ async def resend(core: Core, name: str, browser: str) -> None:
     """The browser that signed up gets its link again. Anyone else's link asks for a password."""
     await throttle.MailAllowance(core, "resend", name).count()
     async with discreetly(), core.change() as change:
+        change._asked_in = strangers_language()
         account = await accounts.find_and_lock(change, name)
         if account is None or not account.pending or not account.reachable:
             return

@@ -37,7 +37,10 @@ from aioauth.user import User
 add_texts(
     {
         "facts.trusted_devices": "Trusted browsers",
-        "label.trust": "Do not ask again in this browser for {days} days",
+        "label.trust": (
+            "Do not ask again in this browser for {days} day",
+            "Do not ask again in this browser for {days} days",
+        ),
         "page.trusted": "Trusted browsers",
         "page.trusted_help": "These do not ask for your second factor.",
     }

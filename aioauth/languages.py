@@ -1,0 +1,55 @@
+"""From an app's settings to its languages."""
+
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+
+from aioauth.config import Config, wrong_setting
+from aioauth.errors import ConfigError, require_extra
+from aioauth.texts.language import Language
+from aioauth.texts.languages import Languages
+from aioauth.texts.tags import normal_tag
+
+
+def load_languages(config: Config, of_features: Sequence[Path]) -> Languages:
+    """Reads the disk, so call it in a thread."""
+    if not config.languages:
+        return Languages([Language(texts=_overrides(config, "en"))], are_named=False)
+    offered = [load_one(config, tag, of_features) for tag in config.languages]
+    for language in offered:
+        is_english = language.tag.partition("-")[0] == "en"
+        if not language.texts and not is_english:
+            raise wrong_setting(
+                "languages",
+                f"names {language.tag}, which has no texts: put {language.tag}.po into "
+                f"translation_dir. `aioauth messages --po {language.tag}` writes one to fill in",
+            )
+    return Languages(offered, are_named=True)
+
+
+def load_one(config: Config, tag: str, of_features: Sequence[Path]) -> Language:
+    require_extra("languages", "babel")
+    from aioauth.texts.loading import load_language
+    from aioauth.texts.po_files import BrokenTranslationError
+
+    folders = list(of_features)
+    if config.translation_dir is not None:
+        folders.append(Path(config.translation_dir))
+    try:
+        return load_language(tag, folders, _overrides(config, tag))
+    except BrokenTranslationError as error:
+        raise ConfigError(f"Broken translation {error}") from None
+
+
+def _overrides(config: Config, tag: str) -> Mapping[str, str]:
+    """A text that `messages` gives for no language in particular is the default one's."""
+    is_default = tag == next(iter(config.languages), "en")
+    for_default: dict[str, str] = {}
+    for_this: dict[str, str] = {}
+    for key, value in config.messages.items():
+        if isinstance(value, str):
+            for_default[key] = value
+        elif normal_tag(key) == tag:
+            for_this.update(value)
+    if is_default:
+        return for_default | for_this
+    return for_this

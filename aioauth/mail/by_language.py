@@ -1,0 +1,86 @@
+"""Finds mistakes in how an app's mails meet its languages."""
+
+import re
+from collections.abc import Collection, Iterator
+
+import jinja2
+from jinja2 import nodes
+from markupsafe import Markup
+
+from aioauth.mail.templates import MAIL_FOLDER
+from aioauth.texts.languages import Languages
+from aioauth.texts.tags import normal_tag, shortenings
+
+_WORDS = re.compile(r"[^\W\d_]{2,}\s+[^\W\d_]{2,}|[\u3040-\u9fff]{2}")
+
+
+def _split(name: str) -> tuple[str, str]:
+    """`auth/emails/de/x.txt` as `de` and `auth/emails/x.txt`."""
+    folder, slash, rest = name.removeprefix(MAIL_FOLDER).partition("/")
+    if not slash:
+        return "", name
+    return folder, MAIL_FOLDER + rest
+
+
+def _mail_of(name: str) -> str:
+    return re.sub(r"(\.subject)?\.\w+$", "", name)
+
+
+def _folders(languages: Languages) -> set[str]:
+    if not languages.are_named:
+        return set()
+    return {shorter for tag in languages.by_tag for shorter in shortenings(tag)}
+
+
+def versions_among(own: Collection[str], languages: Languages) -> set[str]:
+    """The files that are for one language."""
+    return {name for name in own if _split(name)[0] in _folders(languages)}
+
+
+def find_unused(
+    own: Collection[str], known: Collection[str], languages: Languages
+) -> Iterator[str]:
+    """A warning for each file that looks meant for a language, but that no mail will use."""
+    folders, mails = _folders(languages), set(map(_mail_of, known))
+    for name in sorted(own):
+        folder, for_all = _split(name)
+        if folder in folders and _mail_of(for_all) not in mails:
+            yield f"{name} is a version of no mail: {for_all} is missing"
+        elif folders and folder not in folders and for_all in known and normal_tag(folder):
+            yield f"{name} is for none of the languages: use one of {', '.join(sorted(folders))}"
+
+
+def find_untranslated(
+    environment: jinja2.Environment, own: Collection[str], languages: Languages
+) -> Iterator[str]:
+    """A warning for each file whose own words would go to readers of another language."""
+    for name in sorted(own):
+        if _split(name)[0] or not _has_words(environment, name):
+            continue
+        lacking = [tag for tag in languages.by_tag if not _has_version(name, tag, own)]
+        if lacking := [tag for tag in lacking if tag != languages.default.tag]:
+            version = f"{MAIL_FOLDER}{lacking[0]}/{name.removeprefix(MAIL_FOLDER)}"
+            yield (
+                f"{name} has words of its own, which readers of {', '.join(lacking)} get too: "
+                f"add {version}, or use auth_message()"
+            )
+
+
+def _has_version(name: str, tag: str, own: Collection[str]) -> bool:
+    file = name.removeprefix(MAIL_FOLDER)
+    files = [file]
+    if not file.endswith(".subject.txt"):
+        # Either body makes the other.
+        files = [f"{_mail_of(file)}.txt", f"{_mail_of(file)}.html"]
+    folders = shortenings(tag)
+    return any(f"{MAIL_FOLDER}{folder}/{each}" in own for folder in folders for each in files)
+
+
+def _has_words(environment: jinja2.Environment, name: str) -> bool:
+    assert environment.loader is not None
+    source = environment.loader.get_source(environment, name)[0]
+    if "auth_language" in source:
+        return False
+    written = " ".join(node.data for node in environment.parse(source).find_all(nodes.TemplateData))
+    without_style = re.sub(r"(?s)<style.*?</style>", "", written)
+    return bool(_WORDS.search(Markup(without_style).striptags()))

@@ -1,0 +1,54 @@
+"""The page on which users choose their stored language."""
+
+import wtforms
+from aiohttp import web
+
+from aioauth.accounts import account as accounts
+from aioauth.accounts import changes
+from aioauth.accounts.user_rows import stored_language
+from aioauth.pages.context import Context
+from aioauth.pages.forms import Form, required, text
+from aioauth.pages.route import Route, Variables
+from aioauth.pages.schemas import TEXT, record
+from aioauth.texts.message import Message
+from aioauth.web.language import forget_choice, get_language
+
+
+class _LanguageForm(Form):
+    language = wtforms.SelectField(
+        Message("label.language"), required(), choices=[], validate_choice=False
+    )
+
+
+def name_of_stored(context: Context) -> str | None:
+    language = context._site.languages.find(stored_language(context.user))
+    return language.formats.name if language else None
+
+
+async def _offer(context: Context, form: _LanguageForm) -> Variables:
+    languages = context._site.languages
+    form.language.choices = [(tag, each.formats.name) for tag, each in languages.by_tag.items()]
+    form.language.data = get_language(context.request)
+    return {}
+
+
+async def _save(context: Context, form: _LanguageForm) -> web.Response:
+    tag = changes.clean_language(context._core, text(form.language))
+    async with context.change_own() as (change, user):
+        user = (await accounts.update(change, user, language=tag)).user
+        await change.record("updated", user, fields=["language"])
+    # Or the switch's earlier choice would hide this one.
+    forget_choice(context._visit)
+    return context.done("account", "saved", {"language": tag})
+
+
+ROUTE = Route(
+    "account.language",
+    "Change the language",
+    access="enrolling",
+    template="account-language",
+    preview=_offer,
+    form=_LanguageForm,
+    submit=_save,
+    result=record(language=TEXT),
+)

@@ -1,0 +1,42 @@
+"""Any language's formats, from Babel."""
+
+from contextlib import suppress
+from datetime import UTC, datetime
+
+from babel import Locale, UnknownLocaleError, dates, numbers, units
+
+from aioauth.texts.formats import Formats
+from aioauth.texts.tags import shortenings
+
+
+def locale_of(tag: str) -> Locale | None:
+    for shorter in shortenings(tag):
+        with suppress(UnknownLocaleError, ValueError):
+            return Locale.parse(shorter, sep="-")
+    return None
+
+
+class BabelFormats(Formats):
+    """Reads the disk when it is made. A language that Babel lacks gets English formats."""
+
+    def __init__(self, tag: str) -> None:
+        locale = locale_of(tag)
+        self._locale = locale or Locale("en")
+        self.direction = self._locale.text_direction
+        name = (locale and locale.display_name) or tag
+        self.name = name[0].upper() + name[1:]
+        # Babel loads its data on first use, which must not be in a request.
+        self.time(datetime.now(UTC))
+        self.duration(1)
+
+    def time(self, moment: datetime) -> str:
+        day = dates.format_date(moment, "medium", self._locale)
+        time = dates.format_time(moment, "short", UTC, self._locale)
+        pattern = str(dates.get_datetime_format("medium", self._locale))
+        return pattern.replace("'", "").format(time, day)
+
+    def number(self, number: int) -> str:
+        return numbers.format_decimal(number, locale=self._locale)
+
+    def _amount(self, count: int, unit: str) -> str:
+        return units.format_unit(count, f"duration-{unit}", "long", locale=self._locale)

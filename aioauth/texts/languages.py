@@ -1,0 +1,31 @@
+"""The languages that an app offers."""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from aioauth.texts import tags
+from aioauth.texts.language import Language
+
+
+class Languages:
+    """`are_named` is false in an app without the setting, which has English and no choice."""
+
+    def __init__(self, offered: Sequence[Language], *, are_named: bool) -> None:
+        self.default = offered[0]
+        self.by_tag = {language.tag: language for language in offered}
+        self.are_named = are_named
+        # Nearly every request has one of a few dozen headers.
+        self.accepted = lru_cache(maxsize=512)(self._accepted)
+
+    def find(self, wanted: object) -> Language | None:
+        """The one that serves a reader of that tag, if any does."""
+        tag = tags.normal_tag(wanted)
+        if tag is None or not self.are_named:
+            return None
+        return self.by_tag.get(tags.closest(tag, self.by_tag) or "")
+
+    def _accepted(self, header: str) -> Language | None:
+        for tag in tags.accepted(header):
+            if language := self.find(tag):
+                return language
+        return None

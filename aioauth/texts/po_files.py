@@ -1,0 +1,112 @@
+"""Reads and writes gettext's `.po` files. An entry's `msgctxt` is its key in the catalogue."""
+
+import gettext
+import io
+import string
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+
+from babel import Locale, UnknownLocaleError
+from babel.messages.catalog import Catalog
+from babel.messages.catalog import Message as Entry
+from babel.messages.pofile import PoFileError, read_po, write_po
+
+from aioauth.texts.babel_formats import locale_of
+from aioauth.texts.catalogue import CATALOGUE
+from aioauth.texts.plural import Plural, placeholders
+
+_DURATION_NOTE = "{duration} is a number and a unit, such as 3 days, and is never declined."
+
+
+class BrokenTranslationError(ValueError):
+    """Its text names the file, and the mend."""
+
+
+@dataclass(frozen=True)
+class Translations:
+    by_key: Mapping[str, str]
+    # The entries that have no `msgctxt`.
+    by_wording: Mapping[str, str]
+    # Keys that the catalogue lacks.
+    strays: list[str]
+
+
+def read(path: Path, tag: str) -> Translations:
+    try:
+        return _parsed(path.read_text("utf-8-sig"), tag, len(CATALOGUE))
+    except UnicodeDecodeError:
+        raise BrokenTranslationError(f"{path}: save it as UTF-8") from None
+    except (OSError, PoFileError, ValueError, LookupError, UnknownLocaleError) as error:
+        raise BrokenTranslationError(f"{path}: {error}") from None
+
+
+@lru_cache(maxsize=64)
+def _parsed(content: str, tag: str, catalogue_size: int) -> Translations:
+    """Remembered, since a test suite starts hundreds of apps. The catalogue only ever grows."""
+    file = read_po(io.StringIO(content), locale_of(tag), abort_invalid=True)
+    rule = gettext.c2py(file.plural_expr)
+    by_key, by_wording, strays = {}, {}, []
+    for entry in file:
+        forms = _forms_of(entry)
+        if not entry.id or entry.fuzzy or not all(forms):
+            continue
+        key = entry.context
+        if key is None and isinstance(entry.id, str):
+            by_wording[entry.id] = forms[0]
+        elif key is None:
+            by_wording[entry.id[0]] = Plural(forms, "n", rule)
+        elif key in CATALOGUE:
+            by_key[key] = _checked(key, forms, rule, entry.lineno)
+        else:
+            strays.append(key)
+    return Translations(by_key, by_wording, strays)
+
+
+def _forms_of(entry: Entry) -> list[str]:
+    if isinstance(entry.string, str):
+        return [entry.string]
+    return list(entry.string or [""])
+
+
+def _checked(key: str, forms: list[str], rule: Callable[[int], int], line: int | None) -> str:
+    source = CATALOGUE[key]
+    if not all(_fits(form, source) for form in forms):
+        raise ValueError(f"{key!r}, at line {line}, may only use the braces of {source!r}")
+    if isinstance(source, Plural):
+        return Plural(forms, source.counts, rule)
+    return forms[-1]
+
+
+def _fits(form: str, source: str) -> bool:
+    """Also refuses a format such as `{limit:z}`, which would fail only when it is shown."""
+    try:
+        has_format = any(spec or flag for _, _, spec, flag in string.Formatter().parse(form))
+    except ValueError:
+        return False
+    return not has_format and set(placeholders(form)) <= set(placeholders(source))
+
+
+def write(tag: str, texts: Mapping[str, str], keys: Iterable[str]) -> str:
+    """A file with an entry for each key, filled in from `texts` where they have it."""
+    file = Catalog(locale_of(tag) or Locale("en"), fuzzy=False)
+    for key in keys:
+        source, text = CATALOGUE[key], texts.get(key, "")
+        if isinstance(source, Plural):
+            forms = text.forms if isinstance(text, Plural) else [text] * file.num_plurals
+            file.add(tuple(source.forms), tuple(forms), context=key)
+        else:
+            notes = [_DURATION_NOTE] if "duration" in placeholders(source) else []
+            file.add(source, text, auto_comments=notes, context=key)
+    entries = io.BytesIO()
+    write_po(entries, file, width=0, omit_header=True)
+    # Ours, since Babel's has a date and names that mean nothing here.
+    header = [
+        'msgid ""',
+        'msgstr ""',
+        f'"Language: {file.locale_identifier}\\n"',
+        f'"Plural-Forms: {file.plural_forms}\\n"',
+        '"Content-Type: text/plain; charset=UTF-8\\n"',
+    ]
+    return "\n".join(header) + "\n\n" + entries.getvalue().decode().strip() + "\n"
