@@ -6,12 +6,10 @@ from collections.abc import Awaitable, Callable
 from aioauth.accounts.api.backend import Backend
 from aioauth.accounts.core import Change
 from aioauth.accounts.door import SECOND_FACTOR
-from aioauth.accounts.events import Event, add_events
+from aioauth.accounts.events import add_events
 from aioauth.accounts.extensions import Credential
 from aioauth.accounts.feature_codes import Code
-from aioauth.accounts.methods import shut_out
 from aioauth.accounts.recovery_codes import make as make_recovery_codes
-from aioauth.accounts.strength import is_common_password
 from aioauth.db.pool import Executor
 from aioauth.errors import invalid, refusal
 from aioauth.guards.auth import auth_with
@@ -35,21 +33,28 @@ from aioauth.pages.forms import (
     text,
     text_field,
 )
-from aioauth.pages.recovery_page import RECOVERY_CODES, recovery_codes_left, show_recovery_codes
+from aioauth.pages.recovery_page import recovery_codes_left, show_recovery_codes
 from aioauth.pages.route import Route
-from aioauth.pages.schemas import FLAG, NOTICE, NUMBER, SESSION, TEXT, TIME, USER, array, record
+from aioauth.pages.schemas import (
+    FLAG,
+    MAYBE_TEXT,
+    NUMBER,
+    SESSION,
+    TEXT,
+    TIME,
+    USER,
+    array,
+    record,
+)
 from aioauth.pages.second_factor import admit_at_once
-from aioauth.texts.catalogue import add_texts
-from aioauth.texts.devices import device_name
+from aioauth.texts.catalogue import add_messages
 from aioauth.texts.message import Message
-from aioauth.web.body import parse_json
 from aioauth.web.outbound import outbound_session
 
 __all__ = [
     "FLAG",
-    "NOTICE",
+    "MAYBE_TEXT",
     "NUMBER",
-    "RECOVERY_CODES",
     "SECOND_FACTOR",
     "SESSION",
     "TEXT",
@@ -61,7 +66,6 @@ __all__ = [
     "Condition",
     "Context",
     "Credential",
-    "Event",
     "Executor",
     "Feature",
     "Form",
@@ -76,27 +80,23 @@ __all__ = [
     "Slots",
     "TokenForm",
     "add_events",
-    "add_texts",
+    "add_messages",
     "admit_at_once",
     "array",
     "auth_with",
     "checkbox",
-    "device_name",
     "digest",
     "email_field",
     "form_data",
     "invalid",
-    "is_common_password",
     "make_recovery_codes",
     "new_token",
     "outbound_session",
-    "parse_json",
     "password_field",
     "record",
     "recovery_codes_left",
     "refusal",
     "show_recovery_codes",
-    "shut_out",
     "text",
     "text_field",
     "with_toolkit",

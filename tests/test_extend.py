@@ -21,7 +21,7 @@ EXAMPLE = ROOT / "examples/own_feature"
 sys.path.append(str(EXAMPLE))
 from terms import Terms  # noqa: E402
 
-extend.add_texts({"error.vetoed": "No.", "page.pin": "PIN"})
+extend.add_messages({"error.vetoed": "No.", "page.pin": "PIN"})
 extend.add_events("poked")
 
 
@@ -199,7 +199,7 @@ async def test_a_check_meets_every_anonymous_submission_and_a_veto_every_deletio
 
     def install(slots):
         slots.submission_check(check)
-        slots.deletion_veto(veto)
+        slots.deletion_check(veto)
 
     own = web.post("/lost", aioauth.forgotten(lambda request, form: None))
     app, checked = await start(own, features=[Made(install), ApiTokens()]), []

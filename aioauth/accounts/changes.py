@@ -161,7 +161,7 @@ async def activate_by_mailbox(change: Change, account: Account, browser: str | N
 
 
 async def delete(change: Change, user: User) -> None:
-    for veto in change.core.extensions.deletion_vetoes:
-        await veto(change, user)
+    for check in change.core.extensions.deletion_checks:
+        await check(change, user)
     await users.delete(change.db, user.id)
     await change.record("deleted", user)

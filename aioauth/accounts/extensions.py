@@ -11,7 +11,7 @@ from aioauth.user import User
 
 Question = Callable[[Executor, User], Awaitable[bool]]
 # The first is the `Change`, which is built on this module.
-Veto = Callable[[Any, User], Awaitable[None]]
+DeletionCheck = Callable[[Any, User], Awaitable[None]]
 Reaction = Callable[[Executor, Event], Awaitable[None]]
 TokenLimit = Callable[[Executor, User, int, str], Awaitable[None]]
 Facts = Callable[[Executor, User], Awaitable[Sequence[Mapping[str, object]]]]
@@ -42,7 +42,7 @@ class Extensions:
     credentials: dict[str, CredentialStore] = field(default_factory=dict)
     # By the name of its route: whether a sign-in must pause there.
     sign_in_steps: dict[str, Question] = field(default_factory=dict)
-    deletion_vetoes: list[Veto] = field(default_factory=list)
+    deletion_checks: list[DeletionCheck] = field(default_factory=list)
     # By event.
     reactions: dict[str, list[Reaction]] = field(default_factory=dict)
     password_checks: list[PasswordCheck] = field(default_factory=list)

@@ -13,6 +13,7 @@ IMPERSONATE = "aioauth.impersonate"
 OWNER = "aioauth.owner"
 # `allow_default` never gives these.
 RESERVED = frozenset([READ_USERS, MANAGE_USERS, MANAGE_ACCESS, READ_AUDIT, IMPERSONATE, OWNER])
+LONGEST_IMPERSONATION = 3600
 
 
 def holds(own: Acl, roles: Iterable[str] = (), permissions: Iterable[str] = ()) -> bool:

@@ -15,6 +15,7 @@ import click
 
 from aioauth import features
 from aioauth.accounts.api.toolkit import Toolkit
+from aioauth.accounts.values import as_number
 from aioauth.app import connect, migrations_of
 from aioauth.config import Config
 from aioauth.errors import AuthError, ConfigError, UnavailableError
@@ -121,8 +122,7 @@ def run_connected(command: Callable[[Toolkit], Awaitable[None]]) -> None:
 
 
 def as_id(name: str) -> int | None:
-    digits = name.removeprefix("#")
-    return int(digits) if digits.isdecimal() and len(digits) < 20 else None
+    return as_number(name.removeprefix("#"))
 
 
 async def find_user(toolkit: Toolkit, name: str) -> User:

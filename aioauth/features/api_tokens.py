@@ -23,7 +23,7 @@ from aioauth.extend import (
     Message,
     Route,
     Slots,
-    add_texts,
+    add_messages,
     admit_at_once,
     array,
     checkbox,
@@ -36,7 +36,7 @@ from aioauth.extend import (
 
 __all__ = ["ApiTokens"]
 
-add_texts(
+add_messages(
     {
         "label.bind": "Only from my current network address",
         "label.days": "Valid for (days)",
@@ -78,7 +78,7 @@ class ApiTokens(Feature):
         check_duration("max_lifetime", self.max_lifetime)
 
     def install(self, slots: Slots) -> None:
-        slots.accept_bearer_tokens()
+        slots._accept_bearer_tokens()
         slots.account_row("account.tokens", Message("page.tokens"), _count)
         slots.route(
             Route(

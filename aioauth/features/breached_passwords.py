@@ -7,21 +7,15 @@ from dataclasses import dataclass
 
 import aiohttp
 
+from aioauth.accounts.strength import is_common_password
 from aioauth.config import Duration, check_duration
-from aioauth.extend import (
-    Feature,
-    Message,
-    Slots,
-    add_texts,
-    is_common_password,
-    outbound_session,
-)
+from aioauth.extend import Feature, Message, Slots, add_messages, outbound_session
 
 __all__ = ["BreachedPasswords"]
 
 log = logging.getLogger("aioauth")
 
-add_texts({"password.breached": "This password has appeared in a data breach. Choose another."})
+add_messages({"password.breached": "This password has appeared in a data breach. Choose another."})
 
 _SENT_DIGITS = 5
 

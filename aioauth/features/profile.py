@@ -18,7 +18,7 @@ from aioauth.extend import (
     Message,
     Route,
     Slots,
-    add_texts,
+    add_messages,
     form_data,
     record,
 )
@@ -26,7 +26,7 @@ from aioauth.user import User
 
 __all__ = ["Profile"]
 
-add_texts({"page.profile": "Your profile"})
+add_messages({"page.profile": "Your profile"})
 
 # `form_data` stores these as text. A date's field is a kind of DateTimeField, so it comes first.
 _PARSERS: list[tuple[type, Callable[[str], object]]] = [
@@ -53,7 +53,7 @@ class Profile(Feature):
 
     def install(self, slots: Slots) -> None:
         keys = list(form_data(self.form_class()))
-        slots.user_detail("data", lambda context: _public(context.user, keys))
+        slots.me_field("data", lambda context: _public(context.user, keys))
         slots.account_row("account.profile", Message("page.profile"))
         slots.route(
             Route(

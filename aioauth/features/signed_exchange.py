@@ -11,11 +11,11 @@ import wtforms
 from aiohttp import web
 from wtforms.validators import InputRequired
 
+from aioauth.accounts.parsing import parse_json
 from aioauth.accounts.values import clean_text
 from aioauth.config import Duration, check_duration, seconds
 from aioauth.errors import AuthError, InvalidCodeError
 from aioauth.extend import (
-    NOTICE,
     NUMBER,
     TEXT,
     USER,
@@ -27,9 +27,8 @@ from aioauth.extend import (
     Route,
     Slots,
     TokenForm,
-    add_texts,
+    add_messages,
     checkbox,
-    parse_json,
     record,
     refusal,
     text,
@@ -37,7 +36,7 @@ from aioauth.extend import (
 
 __all__ = ["SignedExchange"]
 
-add_texts(
+add_messages(
     {
         "error.invalid_signature": "The signature is not right.",
         "label.signed_reply": "Sign the reply",
@@ -88,7 +87,7 @@ class SignedExchange(Feature):
         ticket = record(token=TEXT, expires_in=NUMBER)
         route = partial(Route, access="anyone", json_only=True)
         envelope_route = partial(
-            route, form=_EnvelopeForm, result={"anyOf": [USER, NOTICE, _SIGNED]}
+            route, form=_EnvelopeForm, result={"anyOf": [USER, record(detail=TEXT), _SIGNED]}
         )
         slots.route(
             route(

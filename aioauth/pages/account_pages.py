@@ -40,7 +40,7 @@ async def _show_user(installed: Installed, context: Context) -> Variables:
     user["permissions"] = await _permissions(context)
     if context.config.languages:
         user["language"] = stored_language(context.user)
-    for name, value in installed.user_details.items():
+    for name, value in installed.me_fields.items():
         user[name] = value(context)
     if real := context._snapshot.impersonator:
         return {"user": user, "impersonator": describe_user(real)}

@@ -9,11 +9,9 @@ from aiohttp import web
 from multidict import MultiDict
 
 from aioauth.accounts import account as accounts
-from aioauth.accounts import administering, door, feature_codes, methods, sessions, throttle
-from aioauth.accounts.api.backend import Backend
+from aioauth.accounts import door, feature_codes, methods, sessions, throttle
 from aioauth.accounts.cache import Snapshot
 from aioauth.accounts.core import Change
-from aioauth.accounts.extensions import Credential
 from aioauth.accounts.feature_codes import Code
 from aioauth.accounts.paused_sign_ins import SignIn
 from aioauth.config import Duration, Rate, seconds
@@ -302,10 +300,6 @@ class Context:
         """
         await throttle.count_start(self._core, name, key, rate)
 
-    async def failed_guesses(self, name: str) -> int:
-        """How many wrong passwords were lately tried for this name, or by this client."""
-        return await throttle.Guesses(self._core, name).so_far()
-
     # Signing in.
 
     async def check_password(self, form: LoginForm) -> door.Principal:
@@ -359,52 +353,13 @@ class Context:
                 await listener(self.request, user)
         return await signin.resume(self.request, step)
 
-    # Acting on other users.
+    # For the admin pages alone.
 
-    async def facts_about(self, user: User) -> dict[str, Any]:
-        """As JSON: their `sessions` and `credentials`, and what features list about them."""
-        credentials = await methods.credentials_of(self._core, self.db, user)
-        facts: dict[str, Any] = {
-            "sessions": [sessions.describe(each) for each in await sessions.of_user(self.db, user)],
-            "credentials": [self._described(method, each) for method, each in credentials],
-        }
-        for name, of_user in self._core.extensions.user_facts.items():
-            facts[name] = await of_user(self.db, user)
-        return facts
-
-    def _described(self, method: str, credential: Credential) -> dict[str, object]:
-        return {
-            "id": f"{method}:{credential.id}",
-            "method": method,
-            "label": self.translate(credential.label),
-            "name": credential.name,
-            "added_at": credential.added_at and credential.added_at.isoformat(),
-        }
-
-    @asynccontextmanager
-    async def administering(
-        self, permission: str, user_id: int | None = None
-    ) -> AsyncIterator[tuple[User, User | None]]:
-        """A transaction that toolkit calls join. Gives the signed-in user and that other, locked.
-
-        Raises unless they still have the permission, and all of the other's rights.
-        """
-        snapshot, target = self._snapshot, None
-        async with self.toolkit.transaction():
-            async with Backend(self.toolkit).change() as change:
-                if user_id is None:
-                    actor = await administering.lock_actor(change, snapshot)
-                else:
-                    actor, target = await administering.lock_both(change, snapshot, user_id)
-            if not actor.acl.has_permission(permission):
-                raise AuthError
-            yield actor, target
-
-    async def impersonate(self, user_id: int, reason: str, lifetime: Duration) -> User:
+    async def _impersonate(self, user_id: int, reason: str, lifetime: Duration) -> User:
         """Make this browser that user's, for an hour at most. It takes `aioauth.impersonate`."""
         return await impersonation.begin(self.request, user_id, reason, seconds(lifetime))
 
-    async def end_impersonation(self) -> User:
+    async def _end_impersonation(self) -> User:
         """Go back to the administrator, and give them. Raises `not_impersonating`."""
         return await impersonation.end(self.request)
 

@@ -7,6 +7,7 @@ from datetime import datetime
 from aiohttp import web
 
 from aioauth.accounts.events import Event
+from aioauth.accounts.facts import facts_about
 from aioauth.accounts.user_rows import describe_user, stored_language
 from aioauth.accounts.values import MAX_PAGE
 from aioauth.db.repositories import links
@@ -26,7 +27,7 @@ async def _download(context: Context) -> web.Response:
         "groups": sorted(user.acl.groups),
         "rules": await context.toolkit.access.list_rules(user),
         "outside_logins": [dict(row) for row in await links.with_times(context.db, user.id)],
-        **await context.facts_about(user),
+        **await facts_about(context._core, user, context.translate),
         "events": [_without_others(event) for event in await _events(context)],
     }
     text = await asyncio.to_thread(json.dumps, held, indent=2, default=datetime.isoformat)

@@ -15,13 +15,13 @@ from aioauth.accounts.events import check_event_names
 from aioauth.accounts.extensions import (
     Credential,
     CredentialStore,
+    DeletionCheck,
     Extensions,
     Facts,
     PasswordCheck,
     Question,
     Reaction,
     TokenLimit,
-    Veto,
 )
 from aioauth.config import Config, Duration, check_duration
 from aioauth.db.pool import Executor
@@ -119,7 +119,7 @@ class Installed:
     form_parts: dict[str, list[FormPart]] = field(default_factory=dict)
     checks: list[Check] = field(default_factory=list)
     account_rows: list[AccountRow] = field(default_factory=list)
-    user_details: dict[str, Callable[[Context], object]] = field(default_factory=dict)
+    me_fields: dict[str, Callable[[Context], object]] = field(default_factory=dict)
     login_buttons: list[LoginButton] = field(default_factory=list)
     template_variables: dict[str, object] = field(default_factory=dict)
     lifespans: list[Lifespan] = field(default_factory=list)
@@ -227,7 +227,7 @@ class Slots:
         """
         self._installed.rules.token_limits[field] = store
 
-    def reaction(self, event: str, react: Reaction) -> None:
+    def on_event(self, event: str, react: Reaction) -> None:
         """Run `react(db, event)` in the transaction that records this event."""
         check_event_names([event])
         self._installed.rules.reactions.setdefault(event, []).append(react)
@@ -246,9 +246,9 @@ class Slots:
         """
         self._installed.checks.append(check)
 
-    def deletion_veto(self, veto: Veto) -> None:
-        """Run `veto(change, user)` in the change that deletes a user. It refuses by raising."""
-        self._installed.rules.deletion_vetoes.append(veto)
+    def deletion_check(self, check: DeletionCheck) -> None:
+        """Run `check(change, user)` in the change that deletes a user. It refuses by raising."""
+        self._installed.rules.deletion_checks.append(check)
 
     def account_row(
         self,
@@ -277,9 +277,9 @@ class Slots:
         """Run `work(backend)` in each serving process, at start-up and then this often."""
         self._installed.periodic.append((check_duration("every", every), work))
 
-    def user_detail(self, name: str, value: Callable[[Context], object]) -> None:
+    def me_field(self, name: str, value: Callable[[Context], object]) -> None:
         """Add `value(context)`, which must fit JSON, to the user in `/auth/me`."""
-        self._installed.user_details[name] = value
+        self._installed.me_fields[name] = value
 
     def login_button(self, route: str, text: str, *, template: str | None = None) -> None:
         """Offer a route on the login page: a link if it has a page, else a button that posts.
@@ -296,18 +296,20 @@ class Slots:
         """Keep `lifespan()`, an async context manager, open while the app runs."""
         self._installed.lifespans.append(lifespan)
 
-    def accept_bearer_tokens(self) -> None:
-        """Sign in requests that carry a session's token in `Authorization: Bearer`."""
-        self._installed.takes_bearer_tokens = True
-
-    def sign_in_on_activation(self) -> None:
-        """Have an activation link sign its user in."""
-        self._installed.activation_signs_in = True
-
     def require_mail(self, feature: Feature) -> None:
         """Raises `ConfigError` in an app that sends no mail."""
         if not self.config.send_mail:
             raise ConfigError(f"{type(feature).__name__} sends mail, but send_mail is off")
+
+    # Switches of the core, each of use to one of our own features only.
+
+    def _accept_bearer_tokens(self) -> None:
+        """Sign in requests that carry a session's token in `Authorization: Bearer`."""
+        self._installed.takes_bearer_tokens = True
+
+    def _sign_in_on_activation(self) -> None:
+        """Have an activation link sign its user in."""
+        self._installed.activation_signs_in = True
 
 
 def install(config: Config, features: Iterable[Feature]) -> Installed:

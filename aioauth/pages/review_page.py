@@ -4,6 +4,7 @@ import wtforms
 from aiohttp import web
 
 from aioauth.accounts import methods
+from aioauth.accounts.facts import describe_credentials
 from aioauth.errors import NotFoundError
 from aioauth.pages.context import Context
 from aioauth.pages.forms import NextForm, required, text
@@ -26,8 +27,8 @@ async def by_way_of_review(context: Context, user: User, next_url: str | None) -
 
 
 async def _show(context: Context) -> Variables:
-    found = await methods.credentials_of(context._core, context.db, context.user)
-    return {"credentials": [context._described(method, each) for method, each in found]}
+    found = await describe_credentials(context._core, context.user, context.translate)
+    return {"credentials": found}
 
 
 async def _preview(context: Context, form: _RemoveForm) -> Variables:

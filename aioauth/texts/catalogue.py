@@ -172,7 +172,7 @@ _TEXTS: dict[str, str | tuple[str, str]] = {
 }
 
 
-def add_texts(texts: Mapping[str, str | tuple[str, str]]) -> None:
+def add_messages(texts: Mapping[str, str | tuple[str, str]]) -> None:
     """Add texts, at import. Raises `ValueError` for a key that has another text.
 
     A pair is a singular and a plural. The number in the plural's first braces picks the form.
@@ -191,5 +191,5 @@ def _plural(key: str, forms: tuple[str, str]) -> Plural:
     return Plural(forms, counts=names[0])
 
 
-add_texts(_TEXTS)
-add_texts(MAIL_TEXTS)
+add_messages(_TEXTS)
+add_messages(MAIL_TEXTS)

@@ -3,7 +3,6 @@
 Nothing is parsed until the whole body, unpacked, is known to be within the limit.
 """
 
-import json
 import re
 from typing import Any
 from urllib.parse import parse_qsl
@@ -13,28 +12,15 @@ from aiohttp.helpers import parse_mimetype
 from aiohttp.http import HttpProcessingError
 from multidict import MultiDict, MultiDictProxy
 
+from aioauth.accounts.parsing import MAX_FIELDS, parse_json
 from aioauth.errors import refusal
 
 MAX_BODY = 128 * 1024
-MAX_FIELDS = 200
 _MAX_PART_HEADERS = 2048
 _DISPOSITION = re.compile(r"^content-disposition:[ \t]*form-data(.*)$", re.I | re.M)
 _PARAMETER = re.compile(r'[ \t]*;[ \t]*([\w*]+)=(?:"((?:[^"\\]|\\.)*+)"|([^;\s]*))')
 
 Fields = dict[str, Any] | MultiDict[str]
-
-
-def parse_json(raw: bytes | str) -> dict[str, Any]:
-    """A JSON object that is safe to store and show. Raises `invalid_request` for anything else."""
-    try:
-        fields = json.loads(raw)
-        # Raises on a lone surrogate, which could be neither stored nor shown.
-        json.dumps(fields, ensure_ascii=False).encode()
-        if isinstance(fields, dict) and len(fields) <= MAX_FIELDS:
-            return fields
-    except (ValueError, RecursionError):
-        pass
-    raise refusal("invalid_request", 400)
 
 
 async def read_fields(request: web.Request) -> Fields:

@@ -188,10 +188,8 @@ class CookieStorage(EncryptedCookieStorage):
             # A browser ignores a deletion that lacks the cookie's own attributes.
             response.del_cookie(name, **attributes)
             return
-        max_age = session.max_age
-        if until := session.get(SIGNED_IN, {}).get("until"):
-            max_age = max(0, until - int(time.time()))
-        response.set_cookie(name, self._seal(name, session), max_age=max_age, **attributes)
+        sealed = self._seal(name, session)
+        response.set_cookie(name, sealed, max_age=seconds_left(session), **attributes)
 
     def _delete_host_only(self, response: web.StreamResponse, text: str) -> None:
         if self._open(text)[0] is None:
@@ -211,6 +209,13 @@ class CookieStorage(EncryptedCookieStorage):
                 f"one over {_MAX_BYTES}. Keep large values in a database."
             )
         return text
+
+
+def seconds_left(session: Session) -> int | None:
+    """How long the browser is to keep its cookie. None means until it closes."""
+    if until := session.get(SIGNED_IN, {}).get("until"):
+        return max(0, int(until - int(time.time())))
+    return session.max_age
 
 
 def session_id(session: Session) -> str | None:

@@ -3,7 +3,6 @@
 The administrator's own session, the app's keys included, waits encrypted in a one-time code.
 """
 
-import time
 from contextlib import suppress
 from typing import Any
 
@@ -27,12 +26,11 @@ from aioauth.errors import (
 from aioauth.keys import new_token
 from aioauth.user import User
 from aioauth.web import stages
-from aioauth.web.cookie import SIGNED_IN, WAY_BACK
+from aioauth.web.cookie import SIGNED_IN, WAY_BACK, seconds_left
 from aioauth.web.pipeline import Identity
 from aioauth.web.session import new_session, open_session
 from aioauth.web.visit import visit_of
 
-LONGEST = 3600
 _PURPOSE = "way back"
 
 
@@ -53,7 +51,7 @@ async def begin(request: web.Request, user_id: int, reason: str, lifetime: float
     kept = core.keys.stored.encrypt(plain).decode()
     async with core.change() as change:
         user = await _checked(change, own, user_id)
-        key, lifetime = sessions.key_of(token), min(lifetime, LONGEST)
+        key, lifetime = sessions.key_of(token), min(lifetime, rank.LONGEST_IMPERSONATION)
         await session_rows.insert_impersonation(change.db, key, user.id, own.session_id, lifetime)
         waits_for = lifetime + seconds(core.config.idle_timeout)
         ids = {"admin": own.user.id, "seen": user.id, "disguise": key.hex()}
@@ -128,8 +126,7 @@ async def _become(request: web.Request, content: dict[str, Any]) -> User:
     if snapshot is None:
         raise refusal("unauthenticated", 401)
     session.update(content)
-    if until := content[SIGNED_IN].get("until"):
-        session.max_age = max(0, until - int(time.time()))
+    session.max_age = seconds_left(session)
     identifier = visit.site.plugins.cookie_identifier
     assert identifier is not None
     await stages.accept(request, visit, identifier, Identity(session=token), snapshot)

@@ -10,7 +10,7 @@ from aioauth import User, extend
 from aioauth.extend import USER, Context, Executor, Feature, Form, Route, Slots
 
 extend.add_events("terms_accepted")
-extend.add_texts({"page.terms": "Terms of service", "label.terms": "I accept these terms"})
+extend.add_messages({"page.terms": "Terms of service", "label.terms": "I accept these terms"})
 
 
 class TermsForm(Form):

@@ -138,7 +138,7 @@ async def test_a_pseudo_language_shows_that_no_page_misses_a_text(start, pseudo,
     assert {
         word: path
         for word, path in missed.items()
-        if not ("/admin" in path and (word.rstrip(":") in stored or word in EVENTS + [*SAMPLES]))
+        if not ("/admin" in path and (word.rstrip(":") in stored or word in [*EVENTS, *SAMPLES]))
     } == {}
 
 
@@ -246,7 +246,7 @@ async def test_a_broken_mail_of_one_language_stops_start_up(start, tmp_path):
 
 
 async def test_a_feature_translates_its_texts_and_mails(start, tmp_path, mailbox):
-    extend.add_texts({"shop.parcels": ("{count} parcel", "{count} parcels")})
+    extend.add_messages({"shop.parcels": ("{count} parcel", "{count} parcels")})
     polish = """
         msgctxt "shop.parcels"
         msgid "{count} parcel"

@@ -13,12 +13,12 @@ from aioauth.accounts import rank
 from aioauth.accounts.events import EVENTS
 from aioauth.accounts.values import MAX_PAGE, as_number
 from aioauth.errors import NotFoundError
-from aioauth.extend import Backend, Context, IdForm, array, record
+from aioauth.extend import MAYBE_TEXT, Backend, Context, IdForm, array, record
 from aioauth.features.admin import trail
 from aioauth.features.admin.common import (
-    MAYBE_TEXT,
     OBJECT,
     admin_route,
+    administering,
     asked,
     asked_date,
     asked_limit,
@@ -109,7 +109,7 @@ async def _show_outbox(context: Context) -> dict[str, object]:
 
 
 async def _retry(context: Context, form: IdForm) -> web.Response:
-    async with context.administering(rank.MANAGE_USERS):
+    async with administering(context, rank.MANAGE_USERS):
         if not form.id.data or not await context.toolkit.mail.retry(form.id.data):
             raise NotFoundError
         async with Backend(context.toolkit).change() as change:

@@ -1,5 +1,7 @@
 """What the admin pages share: their routes, their sections, and reading a query."""
 
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
 from datetime import date
 from typing import Any
 
@@ -8,14 +10,14 @@ from aiohttp import web
 from wtforms.validators import InputRequired
 
 from aioauth.accounts import rank
+from aioauth.accounts.administering import lock_actor, lock_both
 from aioauth.accounts.user_rows import describe_user
 from aioauth.accounts.values import MAX_PAGE, as_number
-from aioauth.errors import NotFoundError
-from aioauth.extend import USER, Context, Message, Route, invalid, record
+from aioauth.errors import AuthError, NotFoundError
+from aioauth.extend import USER, Backend, Context, Message, Route, invalid, record
 from aioauth.user import User
 
 PAGE_SIZE = 50
-MAYBE_TEXT = {"type": ["string", "null"]}
 OBJECT = {"type": "object"}
 LISTED_USER = record(**USER["properties"]["user"]["properties"], created_at={"type": "string"})
 REQUIRED = [InputRequired(Message("field.required"))]
@@ -45,6 +47,26 @@ def admin_route(path: str, summary: str, permission: str, **options: Any) -> Rou
         fresh=is_change,
         **options,
     )
+
+
+@asynccontextmanager
+async def administering(
+    context: Context, permission: str, user_id: int | None = None
+) -> AsyncIterator[tuple[User, User | None]]:
+    """A transaction that toolkit calls join. Gives the signed-in user and that other, locked.
+
+    Raises unless they still have the permission, and all of the other's rights.
+    """
+    snapshot, target = context._snapshot, None
+    async with context.toolkit.transaction():
+        async with Backend(context.toolkit).change() as change:
+            if user_id is None:
+                actor = await lock_actor(change, snapshot)
+            else:
+                actor, target = await lock_both(change, snapshot, user_id)
+        if not actor.acl.has_permission(permission):
+            raise AuthError
+        yield actor, target
 
 
 def key_field(label: str) -> wtforms.StringField:

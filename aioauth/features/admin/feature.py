@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from datetime import timedelta
 from pathlib import Path
 
+from aioauth.accounts import rank
 from aioauth.config import Duration, check_duration
 from aioauth.errors import ConfigError
 from aioauth.extend import Feature, Message, Slots
@@ -28,7 +29,10 @@ class Admin(Feature):
     impersonation_lifetime: Duration = timedelta(hours=1)
 
     def __post_init__(self) -> None:
-        if check_duration("impersonation_lifetime", self.impersonation_lifetime) > 3600:
+        if (
+            check_duration("impersonation_lifetime", self.impersonation_lifetime)
+            > rank.LONGEST_IMPERSONATION
+        ):
             raise ConfigError("impersonation_lifetime must be an hour at most")
 
     def install(self, slots: Slots) -> None:

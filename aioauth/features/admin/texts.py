@@ -1,8 +1,8 @@
 """The feature's texts and events."""
 
-from aioauth.extend import add_events, add_texts
+from aioauth.extend import add_events, add_messages
 
-add_texts(
+add_messages(
     {
         "error.not_yourself": "You cannot do this to your own account here.",
         "admin.account": "Account",

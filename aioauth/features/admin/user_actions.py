@@ -18,6 +18,7 @@ from aioauth.features.admin.common import (
     LISTED_USER,
     REQUIRED,
     admin_route,
+    administering,
     back_to_user,
     id_in_path,
     listed,
@@ -110,7 +111,7 @@ async def _ask(name: str, context: Context) -> dict[str, object]:
 
 async def _act(name: str, context: Context, form: Form) -> web.Response:
     action = _ACTIONS[name]
-    async with context.administering(rank.MANAGE_USERS, id_in_path(context)) as (actor, user):
+    async with administering(context, rank.MANAGE_USERS, id_in_path(context)) as (actor, user):
         assert user is not None
         if action.is_for_others and user.id == actor.id:
             raise refusal("not_yourself", 403)
@@ -130,7 +131,7 @@ async def _require_holder_below(context: Context, actor: User, form: _EmailForm)
 
 
 async def _invite(context: Context, form: _EmailForm) -> web.Response:
-    async with context.administering(rank.MANAGE_USERS) as (actor, _):
+    async with administering(context, rank.MANAGE_USERS) as (actor, _):
         await _require_holder_below(context, actor, form)
         user = await context.toolkit.users.create(text(form.email), activated=False, notify=True)
         # Under `allow_default`, a new user has what the inviter may have been denied.
@@ -142,7 +143,7 @@ async def _invite(context: Context, form: _EmailForm) -> web.Response:
 async def _impersonate(lifetime: Duration, context: Context, form: _ReasonForm) -> web.Response:
     reason = clean_text(text(form.reason).strip(), "reason", MAX_REASON)
     real = context.user
-    user = await context.impersonate(id_in_path(context), reason, lifetime)
+    user = await context._impersonate(id_in_path(context), reason, lifetime)
     if context.is_browser:
         return context.redirect(context.home_url)
     return web.json_response({"user": describe_user(user), "impersonator": describe_user(real)})
@@ -150,7 +151,7 @@ async def _impersonate(lifetime: Duration, context: Context, form: _ReasonForm) 
 
 async def _come_back(context: Context, form: Form) -> web.Response:
     seen = context.optional_user
-    real = await context.end_impersonation()
+    real = await context._end_impersonation()
     if not context.is_browser:
         return web.json_response({"user": describe_user(real)})
     if seen is None or not real.acl.has_permission(rank.READ_USERS):

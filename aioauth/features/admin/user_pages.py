@@ -3,13 +3,13 @@
 from typing import Any
 
 from aioauth.accounts import rank
+from aioauth.accounts.facts import facts_about
 from aioauth.accounts.user_rows import user_from_row
 from aioauth.db.repositories import users
-from aioauth.extend import Context, array, record
+from aioauth.extend import MAYBE_TEXT, Context, array, record
 from aioauth.features.admin import trail
 from aioauth.features.admin.common import (
     LISTED_USER,
-    MAYBE_TEXT,
     OBJECT,
     admin_route,
     asked,
@@ -79,7 +79,7 @@ async def _permissions(context: Context, user: User) -> list[dict[str, Any]]:
 
 async def _show_user(context: Context) -> dict[str, object]:
     user, access = await user_in_path(context), context.toolkit.access
-    facts = await context.facts_about(user)
+    facts = await facts_about(context._core, user, context.translate)
     signing_in = dict(await context.db.fetchrow(_SIGNING_IN, user.id) or {})
     if moment := signing_in.get("last_sign_in"):
         signing_in["last_sign_in"] = moment.isoformat()

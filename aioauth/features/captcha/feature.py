@@ -6,10 +6,11 @@ from typing import Any
 from aiohttp import web
 from markupsafe import Markup
 
+from aioauth.accounts.throttle import Guesses
 from aioauth.errors import ConfigError, ThrottledError
-from aioauth.extend import Context, Feature, Slots, add_texts, refusal
+from aioauth.extend import Context, Feature, Slots, add_messages, refusal
 
-add_texts(
+add_messages(
     {
         "error.captcha_required": "Please show that you are not a robot.",
         "error.captcha_unavailable": "The robot check cannot be reached. Please try again later.",
@@ -75,7 +76,8 @@ class Captcha(Feature):
         if not self._after_failures:
             return True
         if route == "login":
-            return await context.failed_guesses(str(fields.get("username"))) >= self._after_failures
+            guesses = Guesses(context._core, str(fields.get("username")))
+            return await guesses.so_far() >= self._after_failures
         # Nothing fails on the other routes, so each use counts.
         try:
             await context.throttle("captcha", (self._after_failures, _COUNTED_FOR))

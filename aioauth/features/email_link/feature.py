@@ -18,7 +18,7 @@ from aioauth.extend import (
     Route,
     Slots,
     TokenForm,
-    add_texts,
+    add_messages,
     new_token,
     refusal,
     text,
@@ -28,7 +28,7 @@ from aioauth.features.email_link.confirming import ConfirmByMail
 from aioauth.features.email_link.short_codes import ShortCodes, expired, new_code, spaced
 from aioauth.user import User
 
-add_texts(
+add_messages(
     {
         "error.code_expired": "This code has expired, or was tried too often. Ask for a new one.",
         "error.other_browser": "Type the mail's code into the browser where you asked for it.",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from aioauth.accounts.methods import shut_out
 from aioauth.config import Duration, check_duration, seconds
 from aioauth.errors import InvalidCodeError
 from aioauth.extend import (
@@ -18,17 +19,16 @@ from aioauth.extend import (
     Route,
     Slots,
     TokenForm,
-    add_texts,
-    device_name,
+    add_messages,
     digest,
     new_token,
-    shut_out,
     text,
 )
 from aioauth.features.new_device_notice import sql
+from aioauth.texts.devices import device_name
 from aioauth.user import User
 
-add_texts(
+add_messages(
     {
         "notice.locked": "Everyone is signed out, and the account is locked. Please contact us.",
         "notice.shut_out": "Everyone is signed out. We mailed you a link to set a new password.",

@@ -19,7 +19,7 @@ from aioauth.extend import (
     Message,
     Route,
     Slots,
-    add_texts,
+    add_messages,
     array,
     outbound_session,
     record,
@@ -30,7 +30,7 @@ from aioauth.features.oidc.oauth import OAuthProvider
 from aioauth.features.oidc.openid import OidcProvider
 from aioauth.user import User
 
-add_texts(
+add_messages(
     {
         "error.already_linked": "That sign-in already belongs to another account.",
         "error.link_required": (

@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from aioauth.accounts.api.toolkit import Toolkit
+from aioauth.accounts.values import as_number
 from aioauth.extend import with_toolkit
 from aioauth.features.organizations.api import OrganizationsApi, organizations_of
 from aioauth.features.organizations.model import Organization, describe
@@ -26,8 +27,8 @@ def organization() -> None:
 
 
 async def _user(toolkit: Toolkit, name: str) -> User:
-    if name.startswith("#") and name[1:].isdecimal():
-        user = await toolkit.users.get(int(name[1:]))
+    if name.startswith("#"):
+        user = await toolkit.users.get(as_number(name.removeprefix("#")) or 0)
     else:
         user = await toolkit.users.find(name)
     if user is None:

@@ -11,6 +11,7 @@ from aioauth.accounts.values import clean_email, fold
 from aioauth.config import Rate
 from aioauth.errors import AuthError, NotFoundError
 from aioauth.extend import (
+    MAYBE_TEXT,
     NUMBER,
     TEXT,
     TIME,
@@ -31,8 +32,7 @@ from aioauth.features.organizations.texts import role_name
 from aioauth.features.organizations.visiting import acting, own_membership, paging, route_within
 from aioauth.user import User
 
-_MAYBE_TEXT = {"type": ["string", "null"]}
-_MEMBER = record(user_id=NUMBER, email=_MAYBE_TEXT, username=_MAYBE_TEXT, role=TEXT)
+_MEMBER = record(user_id=NUMBER, email=MAYBE_TEXT, username=MAYBE_TEXT, role=TEXT)
 _INVITATION = record(id=NUMBER, email=TEXT, role=TEXT, expires_at=TIME)
 _REQUIRED = [InputRequired(Message("field.required"))]
 

@@ -1,8 +1,8 @@
 """The feature's texts and events."""
 
-from aioauth.extend import Message, add_events, add_texts
+from aioauth.extend import Message, add_events, add_messages
 
-add_texts(
+add_messages(
     {
         "error.already_member": "That user is already a member.",
         "error.last_owner": "An organisation needs an owner. Name another first, or delete it.",

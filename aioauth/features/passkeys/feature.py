@@ -29,7 +29,7 @@ from aioauth.extend import (
     ObjectField,
     Route,
     Slots,
-    add_texts,
+    add_messages,
     array,
     checkbox,
     make_recovery_codes,
@@ -43,7 +43,7 @@ from aioauth.features.passkeys import sql
 from aioauth.features.passkeys.ceremony import Ceremony, refused
 from aioauth.user import User
 
-add_texts(
+add_messages(
     {
         "error.invalid_passkey": "That passkey was not accepted. Please try again.",
         "page.passkey": "Passkey",

@@ -81,7 +81,7 @@ class Registration(Feature):
 
     def install(self, slots: Slots) -> None:
         if self.authenticate_on_verify:
-            slots.sign_in_on_activation()
+            slots._sign_in_on_activation()
         if not self.email:
             slots.route(
                 Route(

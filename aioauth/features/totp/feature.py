@@ -13,7 +13,6 @@ from aioauth.errors import NotFoundError, UnavailableError, require_extra
 from aioauth.extend import (
     FLAG,
     NUMBER,
-    RECOVERY_CODES,
     TEXT,
     Context,
     Credential,
@@ -24,7 +23,8 @@ from aioauth.extend import (
     NextForm,
     Route,
     Slots,
-    add_texts,
+    add_messages,
+    array,
     invalid,
     make_recovery_codes,
     record,
@@ -36,7 +36,7 @@ from aioauth.extend import (
 from aioauth.features.totp import codes, sql
 from aioauth.user import User
 
-add_texts(
+add_messages(
     {
         "error.already_enrolled": "An authenticator app is already set up.",
         "page.recovery_left": ("Your authenticator app is set up. Recovery codes left: {count}."),
@@ -83,7 +83,7 @@ class Totp(Feature):
                 show=_show_secret,
                 form=_ConfirmForm,
                 submit=_confirm,
-                result=RECOVERY_CODES,
+                result=record(recovery_codes=array(TEXT)),
             ),
             Route(
                 "totp.recovery-codes",
@@ -91,7 +91,7 @@ class Totp(Feature):
                 fresh=True,
                 form=Form,
                 submit=_renew_codes,
-                result=RECOVERY_CODES,
+                result=record(recovery_codes=array(TEXT)),
             ),
             Route(
                 "totp.remove",

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from aiohttp import web
 
+from aioauth.accounts.events import Event
 from aioauth.config import Duration, check_duration, seconds
 from aioauth.errors import NotFoundError
 from aioauth.extend import (
@@ -16,7 +17,6 @@ from aioauth.extend import (
     TEXT,
     TIME,
     Context,
-    Event,
     Executor,
     Feature,
     IdForm,
@@ -24,17 +24,17 @@ from aioauth.extend import (
     Route,
     Slots,
     add_events,
-    add_texts,
+    add_messages,
     array,
-    device_name,
     digest,
     new_token,
     record,
 )
 from aioauth.features.trusted_devices import sql
+from aioauth.texts.devices import device_name
 from aioauth.user import User
 
-add_texts(
+add_messages(
     {
         "facts.trusted_devices": "Trusted browsers",
         "label.trust": (
@@ -69,8 +69,8 @@ class TrustedDevices(Feature):
         slots.template_variable("auth_trusted_days", math.ceil(seconds(self.lifetime) / 86400))
         slots.account_row("account.trusted", Message("page.trusted"), _count)
         slots.user_facts("trusted_devices", _facts)
-        slots.reaction("method_added", _forget_if_a_factor)
-        slots.reaction("method_removed", _forget_if_a_factor)
+        slots.on_event("method_added", _forget_if_a_factor)
+        slots.on_event("method_removed", _forget_if_a_factor)
         slots.route(
             Route(
                 "account.trusted",
