@@ -175,7 +175,7 @@ async def aioauth_config(
         "secret_key": secrets.token_hex(32),
         "bcrypt_rounds": "4",
     }
-    for setting in ENVIRONMENT.keys() - {"template_dir", "site_name"}:
+    for setting in ENVIRONMENT.keys() - {"template_dir", "site_name", "languages", "translation_dir"}:
         monkeypatch.setenv(f"AIOAUTH_{setting.upper()}", settings.get(setting, ""))
     return Config.from_env()
 

@@ -101,7 +101,7 @@ async def test_the_account_page_changes_the_language_everywhere(app):
         assert await language_at(visitor, "/auth/account", reads("ar")) == "de"
     assert (await app.json("/auth/me"))["user"]["language"] == "de"
     # A change to a role makes the cached user anew.
-    await app.access.allow(aioauth.Role(await app.access.create_role("any")), "read")
+    await app.access.allow(await app.access.create_role("any"), "read")
     assert await language_at(app, "/auth/account") == "de"
     with pytest.raises(InvalidFieldsError):
         await app.users.update(user, language="sv")
