@@ -65,7 +65,7 @@ class Cache:
         self.misses = 0
         self.changed = asyncio.Event()
         self._room = self._capacity = capacity
-        self._snapshots: OrderedDict[bytes, Snapshot] = OrderedDict()
+        self.snapshots: OrderedDict[bytes, Snapshot] = OrderedDict()
         self._weights_by_user: dict[int, dict[bytes, int]] = {}
         # Users with the same access share one Acl, so each is paid for once.
         self._acl_uses: Counter[int] = Counter()
@@ -77,10 +77,11 @@ class Cache:
         _all_caches.add(self)
 
     def __len__(self) -> int:
-        return len(self._snapshots)
+        return len(self.snapshots)
 
     def get(self, digest: bytes) -> Snapshot | None:
-        snapshot = self._snapshots.get(digest)
+        """web/middleware.py repeats these checks."""
+        snapshot = self.snapshots.get(digest)
         if snapshot is None or snapshot.rules_version != self.rules_version:
             return None
         if snapshot.good_until > monotonic() < self.trusted_until:
@@ -89,7 +90,7 @@ class Cache:
 
     def peek(self, digest: bytes, *, any_rules: bool = False) -> Snapshot | None:
         """For a look that is no activity. With `any_rules`, its Acl may be out of date."""
-        snapshot = self._snapshots.get(digest)
+        snapshot = self.snapshots.get(digest)
         if snapshot is None or not snapshot.ends_at > monotonic() < self.trusted_until:
             return None
         if any_rules or snapshot.rules_version == self.rules_version:
@@ -103,7 +104,7 @@ class Cache:
         self._remove(snapshot.digest)
         user = snapshot.user
         weight = _ENTRY_BYTES + _size([user.email, user.username, user.data])
-        self._snapshots[snapshot.digest] = snapshot
+        self.snapshots[snapshot.digest] = snapshot
         self._weights_by_user.setdefault(user.id, {})[snapshot.digest] = weight
         self._room -= weight
         if id(user.acl) not in self._acl_uses:
@@ -142,8 +143,8 @@ class Cache:
         self._make_room()
 
     def _make_room(self) -> None:
-        while self._room < 0 and self._snapshots:
-            self._remove(next(iter(self._snapshots)))
+        while self._room < 0 and self.snapshots:
+            self._remove(next(iter(self.snapshots)))
 
     def hear(self, payload: str) -> None:
         """A user's id, a topic, or `RULES`. Anything else stands for everyone."""
@@ -162,7 +163,7 @@ class Cache:
         if payload == RULES:
             return
         self._room = self._capacity
-        self._snapshots.clear()
+        self.snapshots.clear()
         self._attached.clear()
         self._topics_of.clear()
         self._followers.clear()
@@ -170,7 +171,7 @@ class Cache:
         self._acl_uses.clear()
 
     def _remove(self, digest: bytes) -> None:
-        snapshot = self._snapshots.pop(digest, None)
+        snapshot = self.snapshots.pop(digest, None)
         if snapshot is None:
             return
         user = snapshot.user

@@ -12,21 +12,22 @@ class Memo(Generic[K, V]):
     def __init__(self, capacity: float, lifetime: float | None = None) -> None:
         self._room = capacity
         self._lifetime = lifetime
-        self._entries: OrderedDict[K, tuple[V, int, float | None]] = OrderedDict()
+        # Each value with its weight and its deadline.
+        self.entries: OrderedDict[K, tuple[V, int, float | None]] = OrderedDict()
 
     def get(self, key: K) -> V | None:
-        entry = self._entries.get(key)
+        entry = self.entries.get(key)
         if entry is None or (entry[2] is not None and entry[2] < monotonic()):
             return None
         return entry[0]
 
     def put(self, key: K, value: V, weight: int = 1) -> None:
         self.discard(key)
-        self._entries[key] = (value, weight, self._lifetime and monotonic() + self._lifetime)
+        self.entries[key] = (value, weight, self._lifetime and monotonic() + self._lifetime)
         self._room -= weight
         while self._room < 0:
-            self.discard(next(iter(self._entries)))
+            self.discard(next(iter(self.entries)))
 
     def discard(self, key: K) -> None:
-        if entry := self._entries.pop(key, None):
+        if entry := self.entries.pop(key, None):
             self._room += entry[1]

@@ -22,6 +22,7 @@ from aioauth.guards.wrapping import (
 )
 from aioauth.user import User
 from aioauth.web.marks import PUBLIC, Mark, is_preflight
+from aioauth.web.shortcut import SHORTCUT, Shortcut
 from aioauth.web.visit import visit_of
 
 H = TypeVar("H", bound=Callable[..., Any])
@@ -115,6 +116,12 @@ def guard(handler: Any, gate: Gate) -> Any:
         return await handler(*args, **kwargs)
 
     disguise(guarded, handler, supplied="user")
+    rule = gate.rule
+    if rule.demands_only_rights() and not wants_user:
+        shortcut = Shortcut(
+            guarded, handler, rule.roles, frozenset(rule.permissions), {rule.key: rule}
+        )
+        setattr(guarded, SHORTCUT, shortcut)
     GATES.put(guarded, (gate, *(GATES.on(handler) or ())))
     return guarded
 

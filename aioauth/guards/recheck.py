@@ -7,7 +7,7 @@ from aioauth.accounts.cache import Snapshot
 from aioauth.accounts.core import Core
 from aioauth.errors import AuthError, UnavailableError, refusal
 from aioauth.web import stages
-from aioauth.web.visit import Visit
+from aioauth.web.visit import Visit, new_visit
 
 
 async def bring_up_to_date(request: web.Request, visit: Visit) -> None:
@@ -55,7 +55,7 @@ async def _admit_again(core: Core, before: Snapshot) -> Snapshot | None:
 
 async def _identify_again(request: web.Request, visit: Visit) -> Snapshot | None:
     """For a credential with no session behind it, such as HTTP Basic."""
-    again = Visit(visit.site, request.headers, visit.address)
+    again = new_visit(visit.site, request.headers, visit.address)
     await stages.come_in(request, again)
     if isinstance(again.refusal, UnavailableError):
         raise again.refusal

@@ -79,6 +79,9 @@ class Rule:
         key = repr((demands, bool(self.fresh), self.manages, self.enrols))
         object.__setattr__(self, "key", key)
 
+    def demands_only_rights(self) -> bool:
+        return self.key == Rule(self.roles, self.permissions).key
+
     def objection(self, snapshot: Snapshot, *, handshake: bool = True) -> AuthError | None:
         acl = snapshot.user.acl
         if self.roles and self.roles.isdisjoint(acl.roles):

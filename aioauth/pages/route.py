@@ -29,7 +29,7 @@ class Route:
     # `owner` is a user who may manage the account: past their second factor, and no limited token.
     # `enrolling` also lets in one who is made to set up a factor.
     access: Access = "owner"
-    # Whether the password must have been given within `fresh_for`.
+    # Whether the user must have signed in or confirmed within `fresh_for`.
     fresh: bool = False
     # One that the user must have.
     permission: str | None = None

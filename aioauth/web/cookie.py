@@ -4,7 +4,8 @@ import json
 import marshal
 import re
 import time
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import Any
 
 from aiohttp import web
 from aiohttp_session import Session
@@ -73,16 +74,22 @@ class SideCookies:
         )
 
 
-class Opened(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Opened:
     """A signed-in cookie's content, which never changes and so is never stale."""
 
     token: str
     key: bytes
-    # Marshalled by us, since each request needs a copy of its own and this is the quickest.
-    content: bytes
+    # The attributes of its Session, marshalled: each request needs a copy of its own, and this is
+    # the quickest. A bearer token has none.
+    content: bytes | None = None
 
-    def session(self) -> Session:
-        return Session(None, data=marshal.loads(self.content), new=False)
+    def session(self) -> Session | None:
+        if self.content is None:
+            return None
+        session = Session.__new__(Session)
+        session.__dict__ = marshal.loads(self.content)
+        return session
 
 
 class CookieStorage(EncryptedCookieStorage):
@@ -105,18 +112,14 @@ class CookieStorage(EncryptedCookieStorage):
         self._host_only_name = _host_only_name(config)
         self._names = list(dict.fromkeys([name, self._spare_name, self._host_only_name]))
         self._labels = [f"{each}=" for each in self._names]
+        self.label = self._labels[0]
         # A header without this has none of them.
         self.family = config.cookie_name
-        self._opened: Memo[str, Opened] = Memo(config.cache_megabytes * 1e6 * (1 - SNAPSHOT_SHARE))
+        self.opened: Memo[str, Opened] = Memo(config.cache_megabytes * 1e6 * (1 - SNAPSHOT_SHARE))
 
     def recall(self, header: str) -> Opened | None:
-        # Nearly always the first of these words in the header is the start of our cookie.
-        before, _, rest = header.partition(self._labels[0])
-        is_whole_name = not before or before.endswith("; ")
-        if is_whole_name and (opened := self._opened.get(rest.partition(";")[0])):
-            return opened
         for label in self._labels:
-            if opened := self._opened.get(_value_in(header, label)):
+            if opened := self.opened.get(_value_in(header, label)):
                 return opened
         return None
 
@@ -130,20 +133,20 @@ class CookieStorage(EncryptedCookieStorage):
 
     async def load_session(self, request: web.Request) -> Session:
         header = request.headers.get("Cookie", "")
-        if opened := self.recall(header):
-            return opened.session()
+        opened = self.recall(header)
+        if opened is not None and (known := opened.session()) is not None:
+            return known
         for name, text in self.texts_in(header).items():
             plain, has_current_key = self._open(text)
             if plain is None:
                 continue
-            content = json.loads(plain)
-            session = Session(None, data=content, new=False)
+            session = Session(None, data=json.loads(plain), new=False)
             if not has_current_key or name not in (self.cookie_name, self._spare_name):
                 session.changed()  # Sent back in today's form, so that the old can be dropped.
             elif token := session_id(session):
                 weight = _MEMO_ENTRY_BYTES + len(text) + len(plain)
-                opened = Opened(token, key_of(token), marshal.dumps(content))
-                self._opened.put(text, opened, weight)
+                opened = Opened(token, key_of(token), marshal.dumps(vars(session)))
+                self.opened.put(text, opened, weight)
             return session
         return await self.new_session()
 

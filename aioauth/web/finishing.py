@@ -1,28 +1,17 @@
 """The way out: a reply gets its challenge, its cookies and its headers."""
 
+from collections.abc import Awaitable
+from typing import Any
+
 from aiohttp import hdrs, web
 
 from aioauth.accounts.events import caller
 from aioauth.errors import AuthError
 from aioauth.web import language, privacy, signin, stages
-from aioauth.web.pipeline import needs_challenge
 from aioauth.web.replies import error_reply, set_status
 from aioauth.web.session import save_session
+from aioauth.web.state import RequestState
 from aioauth.web.visit import Visit
-
-
-def is_plain(visit: Visit, response: web.StreamResponse) -> bool:
-    """Whether `finish` would add nothing but the header against caches."""
-    return (
-        response.status < 401
-        and visit.identity is None
-        and (visit.session is None or not visit.session._changed)
-        and not visit.reply.is_ours
-        and not visit.reply.user_changed
-        and not visit.reply.cookies
-        and not visit.reply.depends_on_language
-        and visit.site.plugins.parts.challenge_decider is needs_challenge
-    )
 
 
 async def finish(
@@ -79,16 +68,30 @@ async def _add_headers(request: web.Request, visit: Visit, response: web.StreamR
     privacy.keep_private_if_personal(request, visit, response)
 
 
-async def on_response_prepare(request: web.Request, response: web.StreamResponse) -> None:
+class _Nothing:
+    """To await, at less cost than a coroutine."""
+
+    __await__: Any = ().__iter__
+
+
+_NOTHING = _Nothing()
+
+
+def on_response_prepare(request: web.Request, response: web.StreamResponse) -> Awaitable[None]:
     """Sees what the middleware cannot: streams, and replies that an outer middleware made."""
-    # A middleware before ours may have cloned the request, so that this one has no visit.
-    visit = getattr(request._state, "visit", None) or caller.get()
-    if not isinstance(visit, Visit):
-        return
-    if visit.in_handler and hasattr(request._state, "visit"):
-        await _prepare_stream(request, visit, response)
-    elif visit.reply.is_personal and hdrs.CACHE_CONTROL not in response.headers:
+    state = request._state
+    if type(state) is RequestState:
+        visit = state.visit
+        if visit.in_handler:
+            return _prepare_stream(request, visit, response)
+    elif isinstance(who := caller.get(), Visit):
+        # A middleware before ours has cloned the request, so that this one has no visit.
+        visit = who
+    else:
+        return _NOTHING
+    if visit.reply.is_personal and hdrs.CACHE_CONTROL not in response._headers:
         privacy.keep_private_if_personal(request, visit, response)
+    return _NOTHING
 
 
 async def _prepare_stream(request: web.Request, visit: Visit, response: web.StreamResponse) -> None:

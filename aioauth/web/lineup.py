@@ -7,7 +7,7 @@ from aiohttp import web
 
 from aioauth.accounts.values import as_tuple
 from aioauth.errors import ConfigError, NotFoundError
-from aioauth.web.pipeline import Entry, Identifier, PipelineParts
+from aioauth.web.pipeline import Entry, Identifier, PipelineParts, needs_challenge
 
 T = TypeVar("T")
 
@@ -54,6 +54,7 @@ class Lineup:
         self.bearer_identifier = self._leader(entries, "bearer")
         self.cookie_identifier = self._leader(of_cookies, "session")
         self.cookie_only = all(_source(plugin) == "session" for plugin, _ in of_cookies)
+        self.has_own_decider = parts.challenge_decider is not needs_challenge
         self.takes_bearer_tokens = any(_source(plugin) == "bearer" for plugin, _ in entries)
 
     def _leader(

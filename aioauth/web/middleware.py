@@ -1,157 +1,130 @@
-"""Runs the pipeline round every request. The common case is a few dictionary look-ups."""
+"""The middleware. It serves the commonest request itself, and hands any other to `serving.py`.
 
-import asyncio
-import logging
+That request is a GET from a stranger, or from a session in the cache. Its path is one flat
+function on purpose: each further call costs it about a hundredth of its speed.
+"""
+
 import warnings
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import Callable
+from logging import DEBUG
+from time import monotonic
 
-from aiohttp import hdrs, web
-from aiohttp.payload import AsyncIterablePayload
+from aiohttp import web
+from aiohttp.hdrs import AUTHORIZATION, CACHE_CONTROL, COOKIE, UPGRADE
 from aiohttp.typedefs import Handler, Middleware
 from aiohttp_session import SESSION_KEY, STORAGE_KEY
 
 from aioauth.accounts.events import caller
-from aioauth.accounts.sessions import TOKEN_PREFIX, key_of
-from aioauth.errors import AuthError
-from aioauth.web import clicks, finishing, privacy, stages
-from aioauth.web.csrf import SAFE_METHODS, check_origin
+from aioauth.web import privacy, serving, stages
+from aioauth.web.marks import CACHE_EXEMPT
 from aioauth.web.proxies import apply_forwarded_address
-from aioauth.web.replies import error_reply
+from aioauth.web.reply_notes import ReplyNotes
+from aioauth.web.shortcut import SHORTCUT
 from aioauth.web.site import Site
 from aioauth.web.state import RequestState
-from aioauth.web.visit import Visit
-
-_BEARER = f"Bearer {TOKEN_PREFIX}"
+from aioauth.web.visit import NO_RULES, Visit
 
 
 def make_middleware(site: Site, check_routes: Callable[[], None]) -> Middleware:
+    proxies, plugins = site.config.trusted_proxies, site.plugins
+    has_usual_plugins = bool(plugins.cookie_identifier and plugins.cookie_only)
+    has_usual_plugins &= not plugins.has_own_decider
+    # What `isEnabledFor` has answered since a level was last set. The long way asks it.
+    logs_at = getattr(stages.log, "_cache", {})
     first_request = True
 
-    # Not async: it hands on the coroutine that does the work, which saves each request a frame.
     @web.middleware
-    def aioauth_middleware(request: web.Request, handler: Handler) -> Awaitable[web.StreamResponse]:
+    async def aioauth_middleware(request: web.Request, handler: Handler) -> web.StreamResponse:
         nonlocal first_request
         if first_request:
             # Again, for routes that start-up hooks added. While it raises, nothing is served.
             check_routes()
             _learn_from(request, site)
             first_request = False
-        visit = _begin_visit(request, site)
-        if request.method in SAFE_METHODS or request.match_info.route not in site.form_routes:
-            return _serve(request, visit, handler)
-        return _serve_to_the_end(request, visit, handler)
+        if proxies:
+            apply_forwarded_address(request, proxies)
 
-    return aioauth_middleware
+        # Is it the common request? Whatever leaves any doubt takes the long way.
+        headers, storage = request.headers, site.storage
+        if (
+            not has_usual_plugins
+            or storage is None
+            or request._method != "GET"
+            or request._state
+            or AUTHORIZATION in headers
+            or UPGRADE in headers
+            or logs_at.get(DEBUG, True)
+        ):
+            return await serving.serve(request, site, handler)
 
+        visit = Visit()
+        visit.site = site
+        visit.reply = reply = ReplyNotes()
+        visit.headers = headers
+        visit.peer = request._cache.get("remote") or request._transport_peername
+        visit.snapshot = visit.identity = visit.opened = visit.session = None
+        visit.rules = NO_RULES
 
-def _begin_visit(request: web.Request, site: Site) -> Visit:
-    if site.config.trusted_proxies:
-        apply_forwarded_address(request, site.config.trusted_proxies)
-    visit = Visit(site, request.headers, request.remote)
-    caller.set(visit)
-    state = RequestState(request._state)
-    if request._state:
-        # From a middleware before ours.
-        visit.session = state.pop(SESSION_KEY, None)
-        visit.own_storage = state.pop(STORAGE_KEY, None)
-    state.visit = visit
-    request._state = state
-    return visit
+        cookies = headers.get(COOKIE, "")
+        if storage.family in cookies:
+            # As `storage.recall` and `cache.get` do.
+            cache = site.core.cache
+            before, _, rest = cookies.partition(storage.label)
+            known = storage.opened.entries.get(rest.partition(";")[0])
+            if (
+                known is None
+                or (before and before[-2:] != "; ")
+                or (snapshot := cache.snapshots.get(known[0].key)) is None
+                or snapshot.rules_version != cache.rules_version
+                or not snapshot.good_until > monotonic() < cache.trusted_until
+                or snapshot.networks
+            ):
+                return await serving.serve(request, site, handler)
+            cache.hits += 1
+            visit.snapshot = snapshot
+            visit.opened = known[0]
 
+            shortcut = getattr(handler, SHORTCUT, None)
+            if (
+                shortcut is not None
+                and shortcut.wrapper is handler
+                and (snapshot.mfa or not snapshot.mfa_demanded)
+                and shortcut.permissions <= snapshot.user.acl._allowed
+                and (not shortcut.roles or shortcut.roles & snapshot.user.acl.roles)
+            ):
+                handler = shortcut.inner
+                visit.rules = shortcut.rules
+                reply.is_personal = True
 
-async def _serve_to_the_end(
-    request: web.Request, visit: Visit, handler: Handler
-) -> web.StreamResponse:
-    """In a task of its own, so that a hang-up cannot stop a submission halfway."""
-    response = await asyncio.shield(visit.site.core.spawn(_serve_form(request, visit, handler)))
-    if isinstance(response, web.HTTPException):
-        raise response
-    return response
-
-
-async def _serve_form(request: web.Request, visit: Visit, handler: Handler) -> web.StreamResponse:
-    try:
-        response = await _serve(request, visit, handler)
-    except web.HTTPException as exception:
-        response = exception
-    except BaseException:
-        await clicks.abandon(visit)
-        raise
-    return await clicks.settle(request, visit, response)
-
-
-async def _serve(request: web.Request, visit: Visit, handler: Handler) -> web.StreamResponse:
-    """Find out who is asking, run the handler, and finish its reply."""
-    headers = request.headers
-    try:
-        if stages.log.isEnabledFor(logging.DEBUG) or not _settle_from_cache(visit, headers):
-            await _identify(request, visit)
-        may_change_things = request.method not in SAFE_METHODS or hdrs.UPGRADE in headers
-        if may_change_things and visit.snapshot is not None:
-            _check_signed_in_origin(request, visit)
+        caller.set(visit)
+        state = request._state = RequestState()
+        state.visit = visit
         visit.in_handler = True
         try:
             response = await handler(request)
+        except serving.ENDINGS as error:
+            visit.in_handler = False
+            return await serving.after_raise(request, visit, error)
         finally:
             visit.in_handler = False
-    except web.HTTPException as exception:
-        response = await finishing.finish(request, visit, exception)
-        if response is exception:
-            raise
+
+        # The way out.
+        if (
+            type(response) is not web.Response
+            or type(response._body) is not bytes
+            or response._status >= 401
+            or reply.needs_finishing
+            or visit.identity is not None
+            or (visit.session is not None and visit.session._changed)
+        ):
+            return await serving.after_return(request, visit, response)
+        if visit.rules and not CACHE_EXEMPT.is_in_use:
+            response._headers.setdefault(CACHE_CONTROL, privacy.PRIVATE)
+        elif reply.is_personal:
+            privacy.keep_private_if_personal(request, visit, response)
         return response
-    except AuthError as error:
-        visit.reply.refused()
-        response = error_reply(request, error)
-    except ConnectionError:
-        if not visit.cut_off:
-            raise
-        return web.Response(status=403)  # Never sent: we closed the connection.
-    if response is None:
-        return response  # aiohttp has the clearer complaint about a missing `return`.
-    if visit.snapshot and type(getattr(response, "body", None)) is AsyncIterablePayload:
-        visit.site.streams.watch(request, response)
-    if not finishing.is_plain(visit, response):
-        return await finishing.finish(request, visit, response)
-    if visit.reply.is_personal:
-        privacy.keep_private_if_personal(request, visit, response)
-    return response
 
-
-def _settle_from_cache(visit: Visit, headers: Mapping[str, str]) -> bool:
-    """True when the stages would have nothing to add: a cached session, or no credential."""
-    site = visit.site
-    plugins = site.plugins
-    if (authorization := headers.get(hdrs.AUTHORIZATION)) is not None:
-        if plugins.bearer_identifier is None or not authorization.startswith(_BEARER):
-            return False
-        token = authorization[len("Bearer ") :]
-        key = key_of(token)
-    elif (cookies := headers.get(hdrs.COOKIE)) is None:
-        return plugins.cookie_only
-    elif site.storage is None:
-        return False
-    elif site.storage.family not in cookies:
-        return plugins.cookie_only
-    elif plugins.cookie_identifier and (known := site.storage.recall(cookies)):
-        token, key = known.token, known.key
-        visit.opened = known
-    else:
-        return plugins.cookie_only and not site.storage.texts_in(cookies)
-    snapshot = site.core.cache.get(key)
-    if snapshot is None or snapshot.networks:
-        return False
-    site.core.cache.hits += 1
-    visit.snapshot = snapshot
-    visit.cached_token = token
-    return True
-
-
-async def _identify(request: web.Request, visit: Visit) -> None:
-    await stages.come_in(request, visit)
-    if visit.snapshot is not None:
-        # What a middleware before ours put there gives way to our user.
-        request._state.pop(visit.site.plugins.parts.remote_user_key, None)
-        await clicks.note_arrival(visit, visit.snapshot)
+    return aioauth_middleware
 
 
 def _learn_from(request: web.Request, site: Site) -> None:
@@ -165,10 +138,3 @@ def _learn_from(request: web.Request, site: Site) -> None:
         if SESSION_KEY not in request:
             request[SESSION_KEY] = None
             del request[SESSION_KEY]
-
-
-def _check_signed_in_origin(request: web.Request, visit: Visit) -> None:
-    upgrade = request.headers.get(hdrs.UPGRADE, "").lower()
-    unsafe = request.method not in SAFE_METHODS or "websocket" in upgrade
-    if unsafe and not visit.is_deliberate():
-        check_origin(request)

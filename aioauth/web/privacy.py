@@ -6,7 +6,7 @@ from aioauth.web.marks import CACHE_EXEMPT
 from aioauth.web.visit import Visit
 
 # `no-store` is what keeps Back from showing the page after signing out.
-_PRIVATE = "private, no-store"
+PRIVATE = "private, no-store"
 _OWN_PAGE_HEADERS = {
     "Cache-Control": "no-store",
     # Keeps a link's token out of Referer. `no-referrer` would also blank the Origin header.
@@ -27,7 +27,7 @@ def clear_history(response: web.StreamResponse) -> None:
 
 
 def keep_from_caches(response: web.StreamResponse) -> None:
-    response.headers.setdefault(hdrs.CACHE_CONTROL, _PRIVATE)
+    response.headers.setdefault(hdrs.CACHE_CONTROL, PRIVATE)
 
 
 def keep_private_if_personal(
@@ -38,11 +38,8 @@ def keep_private_if_personal(
     headers = response.headers
     if hdrs.CACHE_CONTROL in headers:
         return
-    # Remembered, since reading the marks would cost more than the rest of a warm request.
-    key = (request.match_info.route, request.method)
-    is_known_guard = visit.rules and key in visit.site.private_routes
-    if is_known_guard or visit.reply.is_refusal or _differs_by_user(request, visit):
-        headers[hdrs.CACHE_CONTROL] = _PRIVATE
+    if visit.reply.is_refusal or _differs_by_user(request, visit):
+        headers[hdrs.CACHE_CONTROL] = PRIVATE
 
 
 def _differs_by_user(request: web.Request, visit: Visit) -> bool:
@@ -53,6 +50,7 @@ def _differs_by_user(request: web.Request, visit: Visit) -> bool:
     # Each 404 has a route of its own, which must not be remembered.
     if match.http_exception is not None:
         return True
+    # Remembered, since reading the marks would cost more than the rest of a warm request.
     key = (match.route, request.method)
     if key not in site.private_routes and key not in site.cacheable_routes:
         known = site.cacheable_routes if CACHE_EXEMPT.covers(request) else site.private_routes

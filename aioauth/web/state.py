@@ -23,25 +23,18 @@ class RequestState(dict[Any, Any]):
     def __missing__(self, key: object) -> Any:
         visit = self.visit
         found: object = None
-        if key is STORAGE_KEY:
-            found = self._of_sub_app(key) or visit.own_storage or visit.site.storage
+        if key == SESSION_KEY and not (_SUB_APP in self and visit.in_handler):
+            found = visit.look_at_session()
         elif key == SESSION_KEY:
-            found = self._session()
+            found = self._of_sub_app(key)
+        elif key is STORAGE_KEY:
+            found = self._of_sub_app(key) or visit.own_storage or visit.site.storage
         elif key == visit.site.plugins.parts.remote_user_key:
             visit.note_look()
             found = visit.user_id
         if found is None:
             raise KeyError(key)
         return found
-
-    def _session(self) -> object:
-        visit = self.visit
-        if self._is_in_sub_app():
-            return self._of_sub_app(SESSION_KEY)
-        visit.note_look()
-        if visit.session is None and visit.opened is not None:
-            visit.session = visit.opened.session()
-        return visit.session
 
     def _is_in_sub_app(self) -> bool:
         """Whether a middleware below ours has brought a session storage of its own."""

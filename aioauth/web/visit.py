@@ -24,6 +24,7 @@ from aioauth.web.site import Site
 # How long a snapshot from the database answers a check, when the cache cannot vouch for it.
 _JUST_LOADED = 0.2
 MAX_RULES = 1000
+NO_RULES: Mapping[str, "Check"] = MappingProxyType({})
 
 
 class Check(Protocol):
@@ -38,24 +39,31 @@ class Check(Protocol):
 
 
 class Visit:
-    """Made for every request, so the defaults sit on the class and cost nothing."""
+    """Made for every request, by `new_visit` or, since a call costs too much, by the middleware.
+
+    Those set the fields that have no default here, which Python then reads fastest.
+    """
+
+    site: Site
+    reply: ReplyNotes
+    headers: Mapping[str, str]
+    # The client's address, or as a socket gives it, that and its port.
+    peer: object
 
     # Who it is.
-    snapshot: Snapshot | None = None
-    identity: Identity | None = None
+    snapshot: Snapshot | None
+    identity: Identity | None
     identifier: Identifier | None = None
-    # The session id, when the cache answered and no Identity has been made yet.
-    cached_token: str | None = None
+    # When the cache answered: the session's id, and the content of its cookie.
+    opened: Opened | None
     # Why a credential that was sent did not count.
     refusal: AuthError | None = None
     # The time and the cache's generation when the snapshot was loaded.
     _loaded: tuple[float, int] = (0.0, -1)
 
     # What it brought: the app's session once someone has opened it, and a form's submission.
-    session: Session | None = None
+    session: Session | None
     own_storage: AbstractStorage | None = None
-    # The cookie's content, when the cache answered.
-    opened: Opened | None = None
     click: Click | None = None
     _fields: Fields | None = None
 
@@ -64,26 +72,21 @@ class Visit:
     apps_language: Language | None = None
 
     # The checks that it passed. A stream is held to these for as long as it is open.
-    rules: Mapping[str, Check] = MappingProxyType({})
+    rules: Mapping[str, Check]
     # The user as they were when a check found no more room in `rules`.
     overflow: Snapshot | None = None
-    in_handler = False
+    in_handler: bool
     # Whether we closed its connection.
     cut_off = False
 
-    def __init__(self, site: Site, headers: Mapping[str, str], remote: str | None) -> None:
-        self.site = site
-        self.reply = ReplyNotes()
-        self._headers = headers
-        self._remote = remote
-
     @property
     def address(self) -> str | None:
-        return _tidy(self._remote, 100)
+        peer = self.peer[0] if isinstance(self.peer, tuple | list) else self.peer
+        return _tidy(str(peer or ""), 100)
 
     @property
     def user_agent(self) -> str | None:
-        return _tidy(self._headers.get("User-Agent"), 300)
+        return _tidy(self.headers.get("User-Agent"), 300)
 
     @property
     def user_id(self) -> int | None:
@@ -108,7 +111,7 @@ class Visit:
     @property
     def browser_id(self) -> str | None:
         """The id that this browser was given with one of our forms, or is being given."""
-        cookies = self._headers.get("Cookie", "")
+        cookies = self.headers.get("Cookie", "")
         return self.reply.new_browser_id or self.site.side_cookies.read(cookies, BROWSER_COOKIE)
 
     @property
@@ -128,6 +131,14 @@ class Visit:
         # The pipeline's own look, and an outer middleware's afterwards, shape no reply.
         if self.in_handler:
             self.reply.user_was_asked_for()
+
+    def look_at_session(self) -> Session | None:
+        """The app's session, if that takes no waiting."""
+        if self.in_handler:
+            self.reply.is_personal = True
+        if self.session is None and self.opened is not None:
+            self.session = self.opened.session()
+        return self.session
 
     async def fields(self, request: web.Request) -> Fields:
         """A copy of the body's fields. They can be asked for again, also through a clone."""
@@ -175,9 +186,9 @@ class Visit:
             self.overflow = self.snapshot
 
     def current_identity(self) -> Identity | None:
-        if self.identity is None and self.snapshot is not None and self.cached_token:
-            is_cookie = not self.cached_token.startswith(TOKEN_PREFIX)
-            self.identity = Identity(session=self.cached_token, ambient=is_cookie)
+        if self.identity is None and self.snapshot is not None and self.opened is not None:
+            is_cookie = not self.opened.token.startswith(TOKEN_PREFIX)
+            self.identity = Identity(session=self.opened.token, ambient=is_cookie)
             self.identity.user = self.snapshot.user
             if is_cookie:
                 self.identifier = self.site.plugins.cookie_identifier
@@ -189,6 +200,18 @@ class Visit:
         """Whether it is signed in by something that no browser sends unasked, such as a token."""
         identity = self.current_identity()
         return identity is not None and not identity.ambient
+
+
+def new_visit(site: Site, headers: Mapping[str, str], address: str | None) -> Visit:
+    visit = Visit()
+    visit.site = site
+    visit.reply = ReplyNotes()
+    visit.headers = headers
+    visit.peer = address
+    visit.snapshot = visit.identity = visit.opened = visit.session = None
+    visit.rules = NO_RULES
+    visit.in_handler = False
+    return visit
 
 
 def _tidy(text: str | None, limit: int) -> str | None:

@@ -138,7 +138,10 @@ async def test_a_pseudo_language_shows_that_no_page_misses_a_text(start, pseudo,
     assert {
         word: path
         for word, path in missed.items()
-        if not ("/admin" in path and (word.rstrip(":") in stored or word == "False" or word in [*EVENTS, *SAMPLES]))
+        if not (
+            "/admin" in path
+            and (word.rstrip(":") in stored or word == "False" or word in [*EVENTS, *SAMPLES])
+        )
     } == {}
 
 
