@@ -1,9 +1,12 @@
 import asyncio
+import gc
 import json
 import os
 import shlex
+import subprocess
+import time
 import warnings
-from contextlib import AsyncExitStack
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import asyncpg
@@ -12,29 +15,54 @@ from aiohttp import web
 from aiohttp.http_exceptions import BadHttpMessage
 from aiohttp.test_utils import TestClient, TestServer
 from click.testing import CliRunner
-from playwright.async_api import async_playwright
+from databases import Databases
 from support import App, forwarded_address, members, program
 
 import aioauth
 from aioauth.cli import main
 
 OURS = ("aioauth", "aiohttp", "asyncio")
+CHROMIUM = ("chromium", "chromium-browser", "google-chrome")
+QUIET = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
+CHROMIUM_FLAGS = [
+    *QUIET,
+    "--no-first-run",
+    "--disable-sync",
+    "--disable-gpu",
+    "--disable-dev-shm-usage",
+    "--disable-back-forward-cache",
+    # Or each page that is opened starts a process or two.
+    "--disable-features=RenderDocument,ProactivelySwapBrowsingInstance,SpareRendererForSitePerProcess",
+]
 
 os.environ.setdefault("NO_PROXY", "127.0.0.1,localhost")
 
 
-@pytest.fixture(scope="session", autouse=True)
-def quick_commits(_aioauth_server):
-    """Hundreds of throw-away databases need not wait for the disk."""
+def pytest_collection_finish():
+    """What is imported by now stays, so the collector need not go through it again and again."""
+    gc.freeze()
+    gc.set_threshold(20_000)
+
+
+@pytest.fixture(scope="session")
+def _aioauth_server(_aioauth_server):
+    async def make_quick():
+        connection = await asyncpg.connect(_aioauth_server._url)
+        for setting in ("fsync", "full_page_writes", "autovacuum"):
+            await connection.execute(f"ALTER SYSTEM SET {setting} = off")
+        await connection.execute("SELECT pg_reload_conf()")
+        await connection.close()
+
     if not os.environ.get("AIOAUTH_TEST_DATABASE_URL"):
+        with ThreadPoolExecutor() as thread:
+            thread.submit(asyncio.run, make_quick()).result()
+    return Databases(_aioauth_server)
 
-        async def switch_off():
-            connection = await asyncpg.connect(_aioauth_server._url)
-            await connection.execute("ALTER SYSTEM SET fsync = off")
-            await connection.execute("SELECT pg_reload_conf()")
-            await connection.close()
 
-        asyncio.run(switch_off())
+@pytest.fixture(autouse=True)
+def kind_of_database(request, _aioauth_server):
+    """Ours has the tables already, unless the test is marked `empty_database`."""
+    _aioauth_server.wants_empty = bool(request.node.get_closest_marker("empty_database"))
 
 
 @pytest.fixture
@@ -92,23 +120,53 @@ async def sql(aioauth_config):
     await connection.close()
 
 
+@pytest.fixture(scope="session")
+def chromium(tmp_path_factory):
+    """One for all tests, since starting it takes seconds. The headless shell is the quicker."""
+    path = program("chromium-headless-shell", *CHROMIUM)
+    profile = tmp_path_factory.mktemp("chromium")
+    flags = [
+        *CHROMIUM_FLAGS,
+        "--headless",
+        "--remote-debugging-port=0",
+        f"--user-data-dir={profile}",
+    ]
+    if hasattr(os, "geteuid") and os.geteuid() == 0:
+        flags.append("--no-sandbox")
+    with subprocess.Popen([path, *flags], stderr=subprocess.DEVNULL) as process:
+        port = profile / "DevToolsActivePort"
+        while not (port.exists() and "\n" in port.read_text()):
+            assert process.poll() is None, "Chromium ended"
+            time.sleep(0.05)
+        yield f"http://127.0.0.1:{port.read_text().split()[0]}"
+        process.terminate()
+
+
 @pytest.fixture
-async def launch():
-    path = program("chromium", "chromium-browser", "google-chrome")
-    flags = ["--disable-quic", "--disable-background-networking", "--disable-component-update"]
-    async with async_playwright() as playwright, AsyncExitStack() as browsers:
+async def playwright():
+    from playwright.async_api import async_playwright
 
-        async def launch(**options):
-            browser = await playwright.chromium.launch(executable_path=path, args=flags, **options)
-            browsers.push_async_callback(browser.close)
-            return browser
-
-        yield launch
+    async with async_playwright() as playwright:
+        yield playwright
 
 
 @pytest.fixture
-async def browser(launch):
-    return await launch()
+async def browser(playwright, chromium):
+    browser = await playwright.chromium.connect_over_cdp(chromium)
+    yield browser
+    await browser.close()
+
+
+@pytest.fixture
+async def browser_with_history(playwright):
+    """A whole Chromium, which keeps pages for Back as a user's does."""
+    browser = await playwright.chromium.launch(
+        executable_path=program(*CHROMIUM),
+        args=QUIET,
+        ignore_default_args=["--disable-back-forward-cache"],
+    )
+    yield browser
+    await browser.close()
 
 
 @pytest.fixture

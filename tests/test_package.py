@@ -20,6 +20,8 @@ from support import (
     write,
 )
 
+pytestmark = pytest.mark.empty_database
+
 UV = Path(sys.executable).with_name("uv")
 TYPED_APP = """
 from typing import assert_type

@@ -9,6 +9,8 @@ from support import EMAIL, OTHER_PASSWORD, PASSWORD, ROOT, bearer, problem
 
 from aioauth.features import ApiTokens, Registration, Totp
 
+pytestmark = pytest.mark.empty_database
+
 RELEASES = sorted(path.parent for path in (ROOT / "tests/released").glob("*/database.sql"))
 
 

@@ -14,6 +14,8 @@ from support import EMAIL, PASSWORD, becomes, eventually, ok, outbox_is_empty, p
 
 import aioauth
 
+pytestmark = pytest.mark.empty_database
+
 
 async def test_four_processes_start_at_once_and_act_as_one(aioauth_config, mailbox):
     async with AsyncExitStack() as stack:

@@ -19,6 +19,8 @@ from aioauth import ConfigError, Role, auth
 from aioauth.db.embedded import embedded_server
 from aioauth.features import ApiTokens, Registration, Totp
 
+pytestmark = pytest.mark.empty_database
+
 
 async def connects(url):
     async with aioauth.connect(aioauth.Config.from_env(database_url=url)) as toolkit:

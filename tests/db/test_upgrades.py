@@ -29,6 +29,8 @@ import aioauth
 from aioauth import ConfigError
 from aioauth.features import Totp
 
+pytestmark = pytest.mark.empty_database
+
 RELEASED = "e06c511"
 
 

@@ -24,6 +24,7 @@ from aioauth.features import (
     Registration,
     Totp,
     TrustedDevices,
+    organizations_of,
 )
 
 LOOKS = [(360, "dark"), (1100, "light")]
@@ -31,12 +32,16 @@ if os.environ.get("SCREENSHOTS"):
     LOOKS += [(360, "light"), (1100, "dark")]
 
 
-async def inspect(page, name):
+async def inspect(page, name, looks=LOOKS):
     await page.wait_for_load_state()
-    for width, scheme in LOOKS:
+    await page.evaluate(Axe().axe_script)
+    rules = "{resultTypes: ['violations']}"
+    for width, scheme in looks:
         await page.set_viewport_size({"width": width, "height": 640})
         await page.emulate_media(color_scheme=scheme)
-        found = (await Axe().run(page)).response["violations"]
+        found = await page.evaluate(f"axe.run({rules}).then(result => result.violations)")
+        # The markup stays the same.
+        rules = "{resultTypes: ['violations'], runOnly: ['color-contrast', 'link-in-text-block']}"
         assert [v["id"] for v in found if v["impact"] in ("serious", "critical")] == [], name
         assert await page.evaluate("document.documentElement.scrollWidth") <= width, name
         if folder := os.environ.get("SCREENSHOTS"):
@@ -197,6 +202,45 @@ async def test_mails(cli, page, tmp_path):
     for path in mails:
         assert (await page.goto(path.as_uri())).status == 200, path.name
         await inspect(page, f"mail-{path.stem}")
+
+
+@pytest.mark.parametrize("tag", ["ar", "de", "ja"])
+async def test_other_languages(tag, start, page, mailbox, mock_url):
+    features = [Registration(), EmailLink(code=True), Totp(), Organizations(), Admin()]
+    languages = ["en", "ar", "de", "ja", "fr", "pt-BR", "zh-Hans"]
+    app = await start(
+        features=[*features, feature(mock_url)], languages=languages, site_name="Acme"
+    )
+    user = await app.user(permissions="aioauth.users.read")
+    await organizations_of(app.toolkit).create("Analytical Engines", user, slug="engines")
+
+    async def look(name):
+        await inspect(page, f"{tag}-{name}", [(360, "light")])
+        assert await page.get_attribute("html", "lang") == tag
+        direction = await page.evaluate("getComputedStyle(document.body).direction")
+        assert direction == ("rtl" if tag == "ar" else "ltr")
+
+    await go(app, page, "login?next=/auth/account")
+    await page.click(".languages summary")
+    await page.click(f"[hreflang={tag}]")
+    await page.wait_for_url(f"**lang={tag}")
+    await page.click(".languages summary")
+    await page.fill("[name=username]", EMAIL)
+    await page.fill("[name=password]", PASSWORD)
+    await look("login")
+    await page.press("[name=password]", "Enter")
+    await page.wait_for_url("**/auth/account")
+    await look("account")
+    paths = ["account/sessions", "organizations/engines/members"]
+    if os.environ.get("SCREENSHOTS"):
+        paths += ["account/language", "register", "oidc", "admin", "admin/users/1"]
+    for path in paths:
+        await go(app, page, path)
+        await look(path.replace("/", "-"))
+    await app.post("/auth/link", username=EMAIL)
+    await page.goto("about:blank")
+    await page.set_content((await mailbox.next()).html)
+    await look("mail")
 
 
 async def test_no_caching_framing_or_leaking_by_referer(app):

@@ -6,10 +6,13 @@ from importlib.metadata import version
 from importlib.util import find_spec
 from pathlib import Path
 
+import pytest
 from support import EMAIL, PASSWORD, ROOT, free_port, outbox_is_empty, run
 
 from aioauth import Role
 from aioauth.features import ApiTokens, Registration, Totp
+
+pytestmark = pytest.mark.empty_database
 
 LONG = 90 * 365 * 86400
 SECRET = "a test's secret, of no other use"

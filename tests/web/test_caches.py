@@ -160,9 +160,9 @@ async def test_nginx_keeps_only_what_is_the_same_for_all(start, tmp_path):
     assert len(served) == 1
 
 
-async def test_back_shows_nothing_after_signing_out(app, launch):
+async def test_back_shows_nothing_after_signing_out(app, browser_with_history):
     # Playwright switches this cache off. Users have it.
-    browser = await launch(ignore_default_args=["--disable-back-forward-cache"])
+    browser = browser_with_history
     page = await browser.new_page()
     await app.user()
     await page.goto(f"{app.localhost}/members")
