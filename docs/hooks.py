@@ -5,6 +5,8 @@ from pathlib import Path
 
 from mkdocs.structure.files import File, InclusionLevel
 
+from aioauth import features
+
 ROOT = Path(__file__).parent.parent
 OUTSIDE_LINK = re.compile(r"\]\(\.\./([^)#]+)\)")
 SHOWN = {".py": "python", ".sql": "sql", ".html": "jinja", ".txt": "jinja", ".ini": "ini", "": ""}
@@ -38,5 +40,12 @@ def on_files(files, config):
     return files
 
 
+def each_feature() -> str:
+    """`aioauth.features` finds its names by looking, which mkdocstrings cannot follow."""
+    paths = [f"{getattr(features, name).__module__}.{name}" for name in sorted(features.__all__)]
+    return "".join(f"::: {path}\n    options: {{show_root_heading: true}}\n\n" for path in paths)
+
+
 def on_page_markdown(markdown, page, config, files):
+    markdown = markdown.replace("::: aioauth.features\n", each_feature())
     return OUTSIDE_LINK.sub(r"](code/\1.md)", markdown)

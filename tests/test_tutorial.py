@@ -34,7 +34,7 @@ HOST = "notes.example.com"
 
 class ToLoopback(AbstractResolver):
     async def resolve(self, host, port=0, family=0):
-        return [dict(hostname=host, host="127.0.0.1", port=port, family=2, proto=0, flags=0)]
+        return [{"hostname": host, "host": "127.0.0.1", "port": port, "family": 2, "proto": 0, "flags": 0}]
 
     async def close(self):
         pass

@@ -46,5 +46,6 @@ else:
     __all__ = []
     for _found in pkgutil.iter_modules(__path__):
         _module = importlib.import_module(f"{__name__}.{_found.name}")
-        globals().update({name: getattr(_module, name) for name in _module.__all__})
-        __all__ += _module.__all__
+        for _name in _module.__all__:
+            globals()[_name] = getattr(_module, _name)
+            __all__.append(_name)
