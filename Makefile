@@ -5,13 +5,16 @@ BIN := $(VENV)/bin
 # The tests start dozens of processes, which would each compile the package anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-lowest lint docs bench
+.PHONY: demo test test-slow test-lowest lint docs bench
 
 demo: $(VENV)/.demo
 	$(BIN)/aioauth demo
 
 test: $(VENV)/.dev
-	$(BIN)/pytest -n 4 --dist worksteal $(ARGS)
+	$(BIN)/pytest -n 4 --dist worksteal -m 'not slow' $(ARGS)
+
+test-slow: $(VENV)/.dev
+	$(BIN)/pytest -n 3 --dist worksteal -m slow $(ARGS)
 
 test-lowest: $(VENV)/.dev
 	$(BIN)/uv venv --quiet --allow-existing --python $(BIN)/python .venv-lowest

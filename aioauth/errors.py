@@ -129,3 +129,10 @@ def require_extra(extra: str, *modules: str) -> None:
                 f"The '{extra}' extra is needed ({module} is missing). "
                 f"Install it with: pip install 'PATH-TO-AIOAUTH[{extra}]'"
             )
+
+
+def import_extra(extra: str, *modules: str) -> None:
+    """At set-up, since importing them in the first request would hold up the others."""
+    for module in modules:
+        require_extra(extra, module.partition(".")[0])
+        importlib.import_module(module)

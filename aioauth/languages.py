@@ -15,13 +15,18 @@ def load_languages(config: Config, of_features: Sequence[Path]) -> Languages:
     if not config.languages:
         return Languages([Language(texts=_overrides(config, "en"))], are_named=False)
     offered = [load_one(config, tag, of_features) for tag in config.languages]
+    from aioauth.texts.loading import files_for, warn_of_misplaced
+
+    if config.translation_dir is not None:
+        warn_of_misplaced(Path(config.translation_dir), config.languages)
     for language in offered:
-        is_english = language.tag.partition("-")[0] == "en"
-        if not language.texts and not is_english:
+        tag = language.tag
+        is_english = tag.partition("-")[0] == "en"
+        if not (is_english or language.texts or files_for(tag, _folders(config, of_features))):
             raise wrong_setting(
                 "languages",
-                f"names {language.tag}, which has no texts: put {language.tag}.po into "
-                f"translation_dir. `aioauth messages --po {language.tag}` writes one to fill in",
+                f"names {tag}, which has no texts: put {tag}.po into translation_dir. "
+                f"`aioauth messages --po {tag}` writes one to fill in",
             )
     return Languages(offered, are_named=True)
 
@@ -31,13 +36,16 @@ def load_one(config: Config, tag: str, of_features: Sequence[Path]) -> Language:
     from aioauth.texts.loading import load_language
     from aioauth.texts.po_files import BrokenTranslationError
 
-    folders = list(of_features)
-    if config.translation_dir is not None:
-        folders.append(Path(config.translation_dir))
     try:
-        return load_language(tag, folders, _overrides(config, tag))
+        return load_language(tag, _folders(config, of_features), _overrides(config, tag))
     except BrokenTranslationError as error:
         raise ConfigError(f"Broken translation {error}") from None
+
+
+def _folders(config: Config, of_features: Sequence[Path]) -> list[Path]:
+    if config.translation_dir is None:
+        return list(of_features)
+    return [*of_features, Path(config.translation_dir)]
 
 
 def _overrides(config: Config, tag: str) -> Mapping[str, str]:

@@ -92,6 +92,7 @@ async def test_an_unreachable_database_stops_start_up_without_its_password(start
     assert "hush" not in str(error.value)
 
 
+@pytest.mark.empty_database
 async def test_migrations_can_be_left_to_the_operator(start):
     with pytest.raises(ConfigError, match="aioauth db migrate"):
         await start(migrate=False)

@@ -2,6 +2,7 @@ import asyncio
 import re
 import sys
 
+import pytest
 from aiohttp import WSMsgType
 from credentials import basic
 from playwright.async_api import expect
@@ -15,6 +16,8 @@ from support import (
     free_port,
     serving,
 )
+
+pytestmark = pytest.mark.slow
 
 
 async def test_smallest(cli):

@@ -13,6 +13,7 @@ from aioauth.testing import make_user, sign_in
 pytestmark = pytest.mark.empty_database
 
 
+@pytest.mark.slow
 async def test_alembic_makes_and_keeps_a_foreign_key_to_our_users(
     aioauth_config, aiohttp_client, tmp_path, monkeypatch
 ):

@@ -20,7 +20,7 @@ from support import (
     write,
 )
 
-pytestmark = pytest.mark.empty_database
+pytestmark = [pytest.mark.empty_database, pytest.mark.slow]
 
 UV = Path(sys.executable).with_name("uv")
 TYPED_APP = """

@@ -40,6 +40,8 @@ from aioauth.features import (
     organizations_of,
 )
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = int(os.environ.get("STATE_MACHINE_EXAMPLES", 0))
 SEED = int(os.environ.get("STATE_MACHINE_SEED", 1))
 PROMISED_SECONDS = 1

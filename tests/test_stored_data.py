@@ -7,6 +7,7 @@ import pyotp
 import pytest
 from support import EMAIL, OTHER_PASSWORD, PASSWORD, ROOT, bearer, problem
 
+from aioauth import features
 from aioauth.features import ApiTokens, Registration, Totp
 
 pytestmark = pytest.mark.empty_database
@@ -42,6 +43,44 @@ async def test_a_stored_database_cookie_and_links_open(release, sql, start, mail
     assert (await app.post(kept["reset_link"], password=OTHER_PASSWORD)).status == 200
     invitation = await mailbox.next("eve@example.com")
     assert (await app.post(invitation.link, password=PASSWORD)).status == 200
+
+
+def every_feature(lifetime):
+    return [
+        ApiTokens(),
+        Registration(),
+        Totp(),
+        features.Admin(),
+        features.NewDeviceNotice(lifetime=lifetime),
+        features.TrustedDevices(lifetime=lifetime),
+        features.Organizations(invitation_lifetime=lifetime),
+    ]
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+async def test_stored_teams_devices_and_languages_open(release, sql, start):
+    kept = json.loads((release / "kept.json").read_text())
+    await sql.execute((release / "database.sql").read_text())
+    settings = {"secret_key": kept["secret_key"], "languages": ["en", "de"]}
+    app = await start(features=every_feature(3600), **settings)
+    ada, organizations = await app.users.find("ada"), features.organizations_of(app.toolkit)
+    assert await app.users.get_language(ada) == "de"
+    assert (await app.visitor().login(headers={"Cookie": kept["trusted_browser"]})).status == 200
+
+    acme = await organizations.get("acme")
+    assert (acme.data, len(await organizations.ties(acme))) == ({"plan": "pro"}, 1)
+    assert (await app.post(kept["join_link"], password=PASSWORD)).status == 200
+    assert sorted(each.role for each in await organizations.members(acme)) == ["member", "owner"]
+    assert await app.visitor().status(headers=bearer(kept["organization_token"])) == 200
+    assert (await app.post(kept["disown_link"])).status == 202
+
+
+@pytest.mark.parametrize("release", RELEASES[1:], ids=lambda path: path.name)
+def test_no_released_migration_of_a_feature_was_edited(release):
+    digests = json.loads((release / "kept.json").read_text())["feature_migrations"]
+    assert digests
+    for path, digest in digests.items():
+        assert hashlib.sha256((ROOT / path).read_text().encode()).hexdigest() == digest
 
 
 def test_no_released_migration_was_edited():

@@ -24,7 +24,7 @@ from support import (
     write,
 )
 
-pytestmark = pytest.mark.empty_database
+pytestmark = [pytest.mark.empty_database, pytest.mark.slow]
 
 BLOCKS = re.findall(
     r'```\w+ title="(.*?)"\n(.*?)```', (ROOT / "docs/tutorial.md").read_text(), re.DOTALL
@@ -34,7 +34,16 @@ HOST = "notes.example.com"
 
 class ToLoopback(AbstractResolver):
     async def resolve(self, host, port=0, family=0):
-        return [{"hostname": host, "host": "127.0.0.1", "port": port, "family": 2, "proto": 0, "flags": 0}]
+        return [
+            {
+                "hostname": host,
+                "host": "127.0.0.1",
+                "port": port,
+                "family": 2,
+                "proto": 0,
+                "flags": 0,
+            }
+        ]
 
     async def close(self):
         pass

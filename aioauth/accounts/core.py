@@ -30,6 +30,7 @@ from aioauth.db.pool import Database, Executor
 from aioauth.db.repositories import audit, users
 from aioauth.errors import refusal
 from aioauth.keys import Keys
+from aioauth.mail.links import with_language
 from aioauth.mail.outbox import Outbox
 from aioauth.mail.render import Renderer
 from aioauth.texts.language import Language
@@ -143,14 +144,6 @@ async def discreetly() -> AsyncIterator[None]:
     await asyncio.sleep(until - loop.time())
 
 
-def _with_language(link: str, language: Language) -> str:
-    """First in the query, so that a link still ends with its token."""
-    link, hash_sign, fragment = link.partition("#")
-    path, _, query = link.partition("?")
-    query = f"lang={language.tag}&{query}".removesuffix("&")
-    return f"{path}?{query}{hash_sign}{fragment}"
-
-
 class Change:
     """One transaction. Its rows, events and mail commit together, or not at all.
 
@@ -220,11 +213,10 @@ class Change:
             raise refusal("no_mail", 409)
         variables = {"user": user, "base_url": core.base_url(), **variables}
         language = await self._language_of(user, to)
-        link = variables.get("link")
-        is_ours = template in core.renderer.samples and str(link).startswith(core.base_url())
-        if language and is_ours:
-            variables["link"] = _with_language(str(link), language)
         letter = core.renderer.render(template, variables, language or core.languages.default)
+        link = str(variables.get("link"))
+        if language and template in core.renderer.samples and link.startswith(core.base_url()):
+            letter = with_language(letter, link, language.tag)
         self.mail_ids.append(await core.outbox.put(self.db, template, to, letter))
 
     async def _language_of(self, user: User | None, to: str) -> Language | None:

@@ -1,4 +1,4 @@
-"""Whether the link in a waiting mail still works.
+"""The link in a mail: the language that it carries, and whether it still works.
 
 The mail's own token leads to its code, so this holds whichever release queued it.
 """
@@ -6,18 +6,37 @@ The mail's own token leads to its code, so this holds whichever release queued i
 import re
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from email.utils import mktime_tz, parsedate_tz
+
+from markupsafe import escape
 
 from aioauth.db.pool import Executor
 from aioauth.db.repositories import codes
 from aioauth.keys import digest
 from aioauth.mail.message import Envelope
+from aioauth.mail.render import Letter
 
 # As `keys.new_token` makes them.
 TOKEN = re.compile(r"(?<![0-9a-f])[0-9a-f]{48}(?![0-9a-f])")
 # Whether a prompt mail arrives must not hang on a race with the next change to the account.
 _PROMPT = 60
 _MOST_TOKENS = 10
+
+
+def with_language(letter: Letter, link: str, tag: str) -> Letter:
+    """After rendering, since a template may take the link apart. It still ends with its token."""
+    address, hash_sign, fragment = link.partition("#")
+    path, _, query = address.partition("?")
+    new = f"{path}?lang={tag}&{query}".removesuffix("&") + hash_sign + fragment
+    text = _swapped(letter.text, link, new)
+    html = _swapped(letter.html, str(escape(link)), str(escape(new)))
+    return replace(letter, text=text, html=html)
+
+
+def _swapped(body: str, link: str, new: str) -> str:
+    """Not where it is only the start of another address."""
+    return re.sub(re.escape(link) + r"(?![A-Za-z0-9/?-])", lambda _: new, body)
 
 
 async def has_expired(db: Executor, envelope: Envelope, sample: Mapping[str, object]) -> bool:

@@ -16,6 +16,7 @@ from jinja2.bccache import Bucket
 
 from aioauth.config import Config, is_development, site_name
 from aioauth.errors import ConfigError
+from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.language import current_language
 from aioauth.texts.message import Message
 from aioauth.texts.tags import shortenings
@@ -72,7 +73,10 @@ def _in_current_language(value: object) -> object:
     return value
 
 
-def current_message(key: str, /, **values: object) -> str:
+def current_message(key: str | list[str], /, **values: object) -> str:
+    """Of several keys, the first that the catalogue has."""
+    if not isinstance(key, str):
+        key = next((each for each in key if each in CATALOGUE), key[-1])
     return current_language.get().message(key, **values)
 
 

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Iterable
+from dataclasses import is_dataclass, replace
 from typing import Any, TypeVar
 
 import wtforms
@@ -38,7 +39,18 @@ def blank(request: web.Request, form_class: type[F]) -> F:
     for field in form:
         field.label.text = _translated(language, field.label.text)
         field.description = _translated(language, field.description)
+        if isinstance(field, wtforms.SelectField) and isinstance(field.choices, list):
+            field.choices = [_translated_choice(language, each) for each in field.choices]
     return form
+
+
+def _translated_choice(language: Language, choice: Any) -> Any:
+    if is_dataclass(type(choice)) and hasattr(choice, "label"):
+        return replace(choice, label=_translated(language, choice.label))
+    if type(choice) is not tuple or len(choice) < 2:
+        return choice
+    value, label, *rest = choice
+    return (value, _translated(language, label), *rest)
 
 
 def _translated(language: Language, text: Any) -> Any:

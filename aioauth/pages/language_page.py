@@ -28,7 +28,8 @@ def name_of_stored(context: Context) -> str | None:
 async def _offer(context: Context, form: _LanguageForm) -> Variables:
     languages = context._site.languages
     form.language.choices = [(tag, each.formats.name) for tag, each in languages.by_tag.items()]
-    form.language.data = get_language(context.request)
+    stored = languages.find(stored_language(context.user))
+    form.language.data = stored.tag if stored else get_language(context.request)
     return {}
 
 

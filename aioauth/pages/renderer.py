@@ -38,6 +38,10 @@ class PageRenderer:
 
     def __init__(self, site: Site, installed: Installed, originals: Originals) -> None:
         self._default = site.languages.default
+        self._buttons = {
+            tag: _login_buttons(installed, language)
+            for tag, language in site.languages.by_tag.items()
+        }
         apps = _jinja2_of(site.app)
         self._environment = environment = make_environment(
             site.config, originals, strict=False, fallback=apps.loader if apps else None
@@ -62,7 +66,6 @@ class PageRenderer:
                 route: [part.template for part in parts]
                 for route, parts in installed.form_parts.items()
             },
-            auth_buttons=_login_buttons(installed),
             password_min_length=site.config.password_min_length,
             sends_mail=site.config.send_mail,
         )
@@ -102,6 +105,7 @@ class PageRenderer:
             "auth_language": language.tag,
             # Without `languages` we cannot know what the app's `messages` are written in.
             "auth_direction": visit.site.languages.are_named and language.formats.direction,
+            "auth_buttons": self._buttons[language.tag],
             "auth_languages": switch_links(request),
             "user": visit.snapshot and visit.snapshot.user,
             **request.get("aiohttp_jinja2_context", {}),
@@ -138,11 +142,11 @@ def _warn_unless_they_draw_parts(environment: jinja2.Environment) -> None:
         )
 
 
-def _login_buttons(installed: Installed) -> list[dict[str, object]]:
+def _login_buttons(installed: Installed, language: Language) -> list[dict[str, object]]:
     return [
         {
             "route": button.route,
-            "text": button.text,
+            "text": language.translate(button.text),
             "template": button.template,
             "is_link": not button.template and has_page(installed.routes[button.route]),
         }

@@ -8,7 +8,7 @@ from pathlib import Path
 from wtforms.i18n import messages_path
 
 from aioauth.texts import po_files, tags
-from aioauth.texts.babel_formats import BabelFormats
+from aioauth.texts.babel_formats import BabelFormats, locale_of
 from aioauth.texts.language import Language
 from aioauth.texts.plural import Plural
 from aioauth.texts.po_files import BrokenTranslationError
@@ -41,7 +41,7 @@ def load_language(tag: str, folders: Sequence[Path], overrides: Mapping[str, str
     """A later folder wins over an earlier one, and `overrides` over all. Reads the disk."""
     by_key: dict[str, str] = {}
     by_wording: dict[str, str] = {}
-    for path in [path for folder in [SHIPPED, *folders] for path in _files_for(tag, folder)]:
+    for path in files_for(tag, folders):
         found = po_files.read(path, tag)
         by_key |= found.by_key
         by_wording |= found.by_wording
@@ -52,19 +52,38 @@ def load_language(tag: str, folders: Sequence[Path], overrides: Mapping[str, str
     return Language(tag, {**by_key, **overrides}, wording, BabelFormats(tag))
 
 
-def _files_for(tag: str, folder: Path) -> list[Path]:
-    """`de.po` and then `de-AT.po`, which need only have what differs. Else a sibling's file."""
+def files_for(tag: str, folders: Sequence[Path]) -> list[Path]:
+    """Weakest first: a sibling's such as `de-CH.po`, then `de.po`, then `de-AT.po` itself."""
+    own_names = [name for name in reversed(tags.shortenings(tag)) if tags.closest(tag, [name])]
+    siblings, own = [], []
+    for folder in [SHIPPED, *folders]:
+        files = _by_tag(folder)
+        own += [files[name] for name in own_names if name in files]
+        best = tags.closest(tag, files)
+        # English has the catalogue itself, which beats any sibling.
+        if best is not None and best not in own_names and own_names[0] != "en":
+            siblings.append(files[best])
+    return siblings + own
+
+
+def _by_tag(folder: Path) -> dict[str, Path]:
     files = {}
-    for path in sorted(folder.glob("[!._]*.po")):
-        name = tags.normal_tag(path.stem)
-        if name is None:
+    for path in sorted(folder.glob("[!._]*.[pP][oO]")):
+        tag = tags.normal_tag(path.stem)
+        if tag is None:
             raise BrokenTranslationError(f"{path}: name it after its language, such as sv.po")
-        files[name] = path
-    best = tags.closest(tag, files)
-    if best is None:
-        return []
-    layers = [name for name in tags.shortenings(best) if tags.closest(best, [name])]
-    return [files[name] for name in reversed(layers) if name in files]
+        files[tag] = path
+    return files
+
+
+def warn_of_misplaced(folder: Path, offered: Sequence[str]) -> None:
+    """As gettext lays them out, as Notepad names them, and with a name that is no language's."""
+    misplaced = [*folder.glob("*/LC_MESSAGES/*.po"), *folder.glob("*.po.txt")]
+    for tag, path in _by_tag(folder).items():
+        if locale_of(tag) is None and tags.closest(tag, offered) is None:
+            misplaced.append(path)
+    for path in misplaced:
+        log.warning("%s is not read: name it after its language, as %s", path, folder / "sv.po")
 
 
 def _of_wtforms(tag: str) -> gettext.NullTranslations:

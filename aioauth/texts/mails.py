@@ -111,40 +111,20 @@ MAIL_TEXTS = {
     "mail.sign-in-link.button": "Sign in",
     "mail.sign-in-link.intro": "Here is the link that signs you in to {site}. Do not pass it on.",
     "mail.sign-in-link.subject": "Sign in to {site}",
-    "mail.sign-in-method.added.oidc": "A connected sign-in was added to your {site} account.",
-    "mail.sign-in-method.added.oidc.named": (
-        "A connected sign-in ({name}) was added to your {site} account."
-    ),
     "mail.sign-in-method.added.other": "A way to sign in was added to your {site} account.",
     "mail.sign-in-method.added.other.named": (
         "A way to sign in ({name}) was added to your {site} account."
     ),
-    "mail.sign-in-method.added.passkey": "A passkey was added to your {site} account.",
-    "mail.sign-in-method.added.passkey.named": (
-        "A passkey ({name}) was added to your {site} account."
-    ),
     "mail.sign-in-method.added.recovery-codes": (
         "A new set of recovery codes was added to your {site} account."
     ),
-    "mail.sign-in-method.added.totp": "An authenticator app was added to your {site} account.",
     "mail.sign-in-method.outro": "If this was not you, reset your password and contact us at once.",
-    "mail.sign-in-method.removed.oidc": "A connected sign-in was removed from your {site} account.",
-    "mail.sign-in-method.removed.oidc.named": (
-        "A connected sign-in ({name}) was removed from your {site} account."
-    ),
     "mail.sign-in-method.removed.other": "A way to sign in was removed from your {site} account.",
     "mail.sign-in-method.removed.other.named": (
         "A way to sign in ({name}) was removed from your {site} account."
     ),
-    "mail.sign-in-method.removed.passkey": "A passkey was removed from your {site} account.",
-    "mail.sign-in-method.removed.passkey.named": (
-        "A passkey ({name}) was removed from your {site} account."
-    ),
     "mail.sign-in-method.removed.recovery-codes": (
         "A set of recovery codes was removed from your {site} account."
-    ),
-    "mail.sign-in-method.removed.totp": (
-        "An authenticator app was removed from your {site} account."
     ),
     "mail.sign-in-method.subject": "Your {site} sign-in was changed",
 }

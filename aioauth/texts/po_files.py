@@ -2,6 +2,7 @@
 
 import gettext
 import io
+import re
 import string
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
@@ -17,6 +18,10 @@ from aioauth.texts.babel_formats import locale_of
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.plural import Plural, placeholders
 
+_LINE = re.compile(r'(msg(ctxt|id|id_plural|str|str\[\d+\])\s*)?"([^"\\]|\\.)*+"')
+_NEEDLESS_HEADER = re.compile(
+    r'"((POT-Creation-Date|PO-Revision-Date|Language|Content-Type): |Plural-Forms: .*INTEGER).*\\n"'
+)
 _DURATION_NOTE = "{duration} is a number and a unit, such as 3 days, and is never declined."
 
 
@@ -45,7 +50,9 @@ def read(path: Path, tag: str) -> Translations:
 @lru_cache(maxsize=64)
 def _parsed(content: str, tag: str, catalogue_size: int) -> Translations:
     """Remembered, since a test suite starts hundreds of apps. The catalogue only ever grows."""
-    file = read_po(io.StringIO(content), locale_of(tag), abort_invalid=True)
+    lines = [_tidied(line, number) for number, line in enumerate(content.split("\n"), 1)]
+    file = read_po(lines, locale_of(tag), abort_invalid=True)
+    _refuse_repeats(lines, file)
     rule = gettext.c2py(file.plural_expr)
     by_key, by_wording, strays = {}, {}, []
     for entry in file:
@@ -62,6 +69,29 @@ def _parsed(content: str, tag: str, catalogue_size: int) -> Translations:
         else:
             strays.append(key)
     return Translations(by_key, by_wording, strays)
+
+
+def _tidied(line: str, number: int) -> str:
+    """Babel misreads a line whose quotes are wrong, and refuses some that are of no use to us."""
+    line = line.strip()
+    if line.startswith("#~|"):
+        return "#"
+    if _NEEDLESS_HEADER.fullmatch(line):
+        return '""'
+    if line and not line.startswith("#") and not _LINE.fullmatch(line):
+        raise ValueError(f'line {number} must look like msgstr "text", with \\" for a quote inside')
+    return line
+
+
+def _refuse_repeats(lines: list[str], file: Catalog) -> None:
+    """Babel keeps the first of two entries for one text, which may be the empty one."""
+    starts = [number for number, line in enumerate(lines, 1) if re.match(r'msgid\s*"', line)]
+    # An entry's `lineno` is that of its msgid. The header has none.
+    repeats = sorted(set(starts) - {entry.lineno for entry in file})
+    if repeats and lines[repeats[0] - 1] == 'msgid ""' and repeats[0] == starts[0]:
+        del repeats[0]
+    if repeats:
+        raise ValueError(f"the entry at line {repeats[0]} repeats an earlier one: delete either")
 
 
 def _forms_of(entry: Entry) -> list[str]:

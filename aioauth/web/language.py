@@ -58,8 +58,9 @@ def _by_the_app(request: web.Request, visit: Visit) -> Language | None:
 def _by_the_link(request: web.Request, visit: Visit) -> Language | None:
     languages = visit.site.languages
     chosen = languages.find(request.query.get(_PARAMETER))
-    # A cookie outranks the stored language for a year, so there is none without need.
-    if chosen is not None and chosen is not _without_a_link(request, visit):
+    # A mailed link is no choice, and its cookie would outrank the stored language for a year.
+    is_needless = "token" in request.query and chosen is _without_a_link(request, visit)
+    if chosen is not None and not is_needless:
         visit.reply.cookie_was_set(_COOKIE, chosen.tag, _COOKIE_LIFETIME)
     return chosen
 

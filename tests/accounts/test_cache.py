@@ -100,7 +100,7 @@ async def test_a_change_in_this_process_needs_no_notification(relay, start, tool
     ("statement", "status"),
     [
         ("DELETE FROM sessions", 401),
-        ("TRUNCATE sessions", 401),
+        ("TRUNCATE sessions CASCADE", 401),
         ("UPDATE sessions SET expires_at = now()", 401),
         ("DELETE FROM users", 401),
         ("UPDATE users SET disabled = true", 401),

@@ -12,6 +12,8 @@ from support import EMAIL, PASSWORD, eventually, program, run, worker
 
 from aioauth import Config, connect
 
+pytestmark = pytest.mark.slow
+
 IS_ROOT = os.geteuid() == 0
 
 

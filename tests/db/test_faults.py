@@ -14,7 +14,7 @@ from support import EMAIL, PASSWORD, becomes, eventually, ok, outbox_is_empty, p
 
 import aioauth
 
-pytestmark = pytest.mark.empty_database
+pytestmark = [pytest.mark.empty_database, pytest.mark.slow]
 
 
 async def test_four_processes_start_at_once_and_act_as_one(aioauth_config, mailbox):

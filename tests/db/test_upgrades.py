@@ -29,7 +29,7 @@ import aioauth
 from aioauth import ConfigError
 from aioauth.features import Totp
 
-pytestmark = pytest.mark.empty_database
+pytestmark = [pytest.mark.empty_database, pytest.mark.slow]
 
 RELEASED = "e06c511"
 

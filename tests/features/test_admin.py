@@ -670,6 +670,7 @@ async def test_users_download_what_is_held_about_them(app, start):
     assert not [secret for secret in ("192.0.2.77", "bcrypt", EMAIL) if secret in text]
 
 
+@pytest.mark.empty_database
 async def test_a_site_that_does_not_name_it_gets_none_of_its_indexes(cli, sql):
     await cli("db migrate")
     assert await sql.fetchval("SELECT to_regclass('aioauth.admin_days')") is None

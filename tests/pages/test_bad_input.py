@@ -154,6 +154,7 @@ def seal(fields):
 
 
 @pytest.mark.parametrize("headers", [{}, HTML])
+@pytest.mark.slow
 async def test_odd_values_in_every_field_of_every_route(start, mailbox, aioauth_config, headers):
     features = [Registration(), ApiTokens(), SignedExchange(), Totp(), Passkeys(), EmailLink()]
     rates = ["guess", "client_guess", "account_guess", "code_guess", "mail", "client_mail"]

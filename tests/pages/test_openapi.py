@@ -33,6 +33,7 @@ async def test_it_lists_only_what_the_app_has(start):
 
 
 @pytest.mark.parametrize("signed_in", [False, True])
+@pytest.mark.slow
 async def test_schemathesis_finds_no_reply_outside_the_schema(start, mock_url, tmp_path, signed_in):
     features = [
         Registration(),

@@ -8,14 +8,22 @@ from pathlib import Path
 
 import pytest
 from support import EMAIL, PASSWORD, ROOT, free_port, outbox_is_empty, run
+from test_stored_data import every_feature
 
 from aioauth import Role
-from aioauth.features import ApiTokens, Registration, Totp
+from aioauth.features import organizations_of
 
 pytestmark = pytest.mark.empty_database
 
 LONG = 90 * 365 * 86400
 SECRET = "a test's secret, of no other use"
+
+
+async def link_to(mailbox, address, path):
+    mail = await mailbox.next(address)
+    while path not in mail.text:
+        mail = await mailbox.next(address)
+    return mail.link
 
 
 async def test_store(start, mailbox, aioauth_config):
@@ -25,8 +33,8 @@ async def test_store(start, mailbox, aioauth_config):
         ["idle_timeout", "session_lifetime", "reset_lifetime", "activation_lifetime"], LONG
     )
     settings |= {"secret_key": SECRET, "base_url": "http://localhost:8080"}
-    app = await start(features=[ApiTokens(), Registration(), Totp()], **settings)
-    ada = await app.user(username="ada", data={"city": "Köln"})
+    app = await start(features=every_feature(LONG), languages=["en", "de"], **settings)
+    ada = await app.user(username="ada", data={"city": "Köln"}, language="de")
     await app.access.add_role(await app.access.create_group("staff"), "editor")
     await app.access.add_member("staff", ada)
     await app.access.allow(Role("editor"), "read")
@@ -37,7 +45,26 @@ async def test_store(start, mailbox, aioauth_config):
     )
     await app.login()
     totp, codes = await app.enrol_totp()
+    laptop = app.visitor()
+    await laptop.login(headers={"User-Agent": "Laptop"})
+    await laptop.submit("/auth/second-factor", code=codes[1], trust="y")
+    disown_link = await link_to(mailbox, EMAIL, "/auth/disown")
+    await laptop.post("/auth/logout")
+    organizations = organizations_of(app.toolkit)
+    acme = await organizations.create("Acme", ada, slug="acme", data={"plan": "pro"})
+    await organizations.invite(acme, "cy@example.com", "member")
+    await organizations.tie(acme, "member", domain="acme.example")
     kept = {
+        "trusted_browser": laptop.cookie()["Cookie"],
+        "disown_link": disown_link,
+        "join_link": await link_to(mailbox, "cy@example.com", "/auth/join"),
+        "organization_token": await app.toolkit.sessions.create_token(
+            ada, "acme", lifetime=LONG, limits={"organization": "acme"}
+        ),
+        "feature_migrations": {
+            path.relative_to(ROOT).as_posix(): hashlib.sha256(path.read_text().encode()).hexdigest()
+            for path in sorted(ROOT.glob("aioauth/features/*/migrations/*.sql"))
+        },
         "secret_key": SECRET,
         "cookie": app.cookie()["Cookie"],
         "token": await app.toolkit.sessions.create_token(ada, "ci", lifetime=LONG),

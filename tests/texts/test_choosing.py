@@ -158,8 +158,16 @@ async def test_a_sign_up_keeps_its_language_in_another_browser(app, mailbox):
 
 
 async def test_a_link_in_the_browsers_own_language_leaves_no_choice_behind(app):
-    await app.get("/auth/login?lang=de", HTML | reads("de"))
+    await app.get("/auth/verify?lang=de&token=a", HTML | reads("de"))
     assert await language_at(app, headers=reads("ar")) == "ar"
+
+
+async def test_the_switch_outlasts_a_sign_in(app):
+    await app.user(language="de")
+    await app.get("/auth/login?lang=en", HTML | reads("en"))
+    await app.login()
+    assert await language_at(app, "/auth/account", reads("en")) == "en"
+    assert 'selected value="de"' in await (await app.get("/auth/account/language", HTML)).text()
 
 
 async def test_mail_is_never_in_the_language_of_whoever_caused_it(app, mailbox):

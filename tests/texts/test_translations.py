@@ -11,14 +11,16 @@ import wtforms
 from aiohttp import web
 from babel.messages.pofile import read_po
 from providers import feature
-from support import CATALOGUE, EMAIL, EVENTS, HTML, PASSWORD, ROOT, run, write
+from support import CATALOGUE, EMAIL, HTML, PASSWORD, ROOT, run, write
 
 import aioauth
 from aioauth import ConfigError, extend, features
+from aioauth.accounts.events import EVENTS
 from aioauth.mail.samples import SAMPLES
 from aioauth.texts.plural import Plural, placeholders
 
 SHIPPED = sorted((ROOT / "aioauth/texts/translations").glob("*.po"))
+CHOICE = getattr(wtforms, "SelectChoice", lambda *pair: pair)
 RESET = "auth/emails/forgotten-password"
 
 
@@ -167,10 +169,11 @@ async def test_overrides_are_for_one_language(start):
 async def test_an_app_adds_a_language_and_a_regional_variant(start, tmp_path, caplog):
     class Form(aioauth.LoginForm):
         shop = wtforms.StringField("Your shop", [wtforms.validators.Length(min=2)])
+        kind = wtforms.SelectField(choices=[CHOICE("", "Your shop")], validate_choice=False)
 
     @aioauth.login(form_class=Form)
     async def login(request, form):
-        return web.Response(text=f"{form.shop.label.text} {form.shop.errors}")
+        return web.Response(text=f"{form.shop.label.text} {form.shop.errors} {form.kind()}")
 
     swedish = po(
         ("page.forgotten", "Forgot your password?", "Glömt <lösenordet>?"),
@@ -192,7 +195,7 @@ async def test_an_app_adds_a_language_and_a_regional_variant(start, tmp_path, ca
     page = await (await app.get("/auth/forgotten?lang=sv", HTML)).text()
     assert "Glömt &lt;lösenordet&gt;?" in page and "Send the link" in page and "Svenska" in page
     refused = await (await app.submit("/in", shop="a")).text()
-    assert refused.startswith("Din butik") and "2 tecken" in refused
+    assert refused.count("Din butik") == 2 and "2 tecken" in refused
     austrian = await page_in(app, "de", "/auth/forgotten?lang=de")
     assert "Link schicken, bitte" in austrian and "Passwort" in austrian
     assert "yIngeH" in await page_in(app, "", "/auth/forgotten?lang=tlh")
@@ -204,7 +207,10 @@ async def test_an_app_adds_a_language_and_a_regional_variant(start, tmp_path, ca
     [
         ("fi.po", b"", "names sv, which has no texts"),
         ("swedish!.po", b"", "name it after its language"),
-        ("sv.po", b"Logga in", "sv.po"),
+        ("sv.po", b"Logga in", "sv.po: line 1"),
+        ("sv.po", b'msgid "Sign in"\nmsgstr "Logga in', "line 2"),
+        ("sv.po", b'msgid "Sign in"\nmsgstr "Logga in" # Fine', "line 2"),
+        ("sv.po", po(*[("page.login", "Sign in", text) for text in ("", "In")]).encode(), "line 6"),
         ("sv.po", po(("page.login", "Sign in", "Gå in")).encode("latin-1"), "save it as UTF-8"),
         ("sv.po", po(("page.login", "Sign in", "{user}")).encode(), "page.login"),
         ("sv.po", po(("page.added", "Added {time}", "{time.year}")).encode(), "braces"),
@@ -217,6 +223,51 @@ async def test_a_broken_translation_stops_start_up(name, content, words, start, 
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ConfigError, match=words):
         await start(languages=["en", "sv"], translation_dir=tmp_path)
+
+
+async def test_a_regions_file_leaves_its_parent_and_siblings_alone(start, tmp_path):
+    regions = ["en-GB", "de-CH", "pt-PT"]
+    files = {f"{tag}.po": po(("page.login", "Sign in", f"Only {tag}")) for tag in regions}
+    others = ["en", "de", "pt-BR"]
+    app = await start(languages=others + regions, translation_dir=write(tmp_path, files))
+    for tag in others + regions:
+        assert ("Only" in await page_in(app, tag)) == (tag in regions), tag
+    assert "Senha" in await page_in(app, "pt-PT")
+
+
+async def test_a_file_as_gettexts_own_tools_leave_it(start, tmp_path, caplog):
+    header = r"""
+        msgid ""
+        msgstr ""
+        "PO-Revision-Date: 2024-01-02T10:00:33Z\n"
+        "Language: \n"
+        "Content-Type: text/plain; charset=CHARSET\n"
+        "Plural-Forms: nplurals=INTEGER; plural=EXPRESSION;\n"
+
+        #, fuzzy
+        #| msgid "Old"
+        msgctxt "label.password"
+        msgid "Password"
+        msgstr "Gissat"
+
+        #, fuzzy
+        #~| msgid "Older"
+        #~ msgid "Gone"
+        #~ msgstr "Borta"
+    """
+    swedish = header + po(("page.login", "Sign in", 'Logga "\n"in'))
+    files = {"sv.PO": swedish, "fi.po": "", "de/LC_MESSAGES/messages.po": "", "app.po": ""}
+    app = await start(languages=["sv", "fi"], translation_dir=write(tmp_path, files))
+    page = await page_in(app, "sv")
+    assert "Logga in" in page and "Gissat" not in page
+    assert caplog.text.count("is not read") == 2
+
+
+async def test_a_mail_that_takes_its_link_apart_still_works(start, tmp_path, mailbox):
+    body = 'https://example.com/r/{{ link.split("=")[1] }} {{ link }}&from=mail'
+    app = await start(languages=["en", "de"], template_dir=write(tmp_path, {f"{RESET}.txt": body}))
+    own, whole = (await reset_mail_in(app, mailbox, "de")).text.split()
+    assert whole.endswith(f"/auth/reset?lang=de&token={own[-48:]}&from=mail")
 
 
 async def test_a_mail_and_the_layout_are_overridden_for_one_language(

@@ -45,6 +45,7 @@ async def keep_their_passwords(app, sql, password):
     return len(users)
 
 
+@pytest.mark.slow
 async def test_a_django_dump(cli, app, sql, tmp_path):
     assert (await run(sys.executable, "-c", DJANGO, tmp_path))[0] == 0
     assert "Would import: 7" in await cli(f"user import {tmp_path}/natural.json --dry-run")

@@ -479,6 +479,7 @@ def every_feature(mock_url):
 
 
 @HELD
+@pytest.mark.slow
 async def test_every_built_in_form(start, browser, held, mailbox, mock_url, sql):
     network = SlowNetwork()
     app = await start(

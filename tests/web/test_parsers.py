@@ -28,6 +28,8 @@ import aioauth
 from aioauth.features import SignedExchange
 from aioauth.plugins import AuthTkt, BasicAuth, Pipeline, SessionCookie, get_identity
 
+pytestmark = pytest.mark.slow
+
 JSON = "application/json"
 FORM = "application/x-www-form-urlencoded"
 PARTS = "multipart/form-data; boundary=x"

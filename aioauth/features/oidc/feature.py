@@ -8,7 +8,7 @@ from functools import partial
 
 from aioauth.config import Duration, check_duration
 from aioauth.db.repositories import links
-from aioauth.errors import ConfigError, require_extra
+from aioauth.errors import ConfigError, import_extra
 from aioauth.extend import (
     FLAG,
     TEXT,
@@ -32,6 +32,16 @@ from aioauth.user import User
 
 add_messages(
     {
+        "mail.sign-in-method.added.oidc": ("A connected sign-in was added to your {site} account."),
+        "mail.sign-in-method.added.oidc.named": (
+            "A connected sign-in ({name}) was added to your {site} account."
+        ),
+        "mail.sign-in-method.removed.oidc": (
+            "A connected sign-in was removed from your {site} account."
+        ),
+        "mail.sign-in-method.removed.oidc.named": (
+            "A connected sign-in ({name}) was removed from your {site} account."
+        ),
         "error.already_linked": "That sign-in already belongs to another account.",
         "error.link_required": (
             "An account with this address already exists. "
@@ -77,7 +87,7 @@ class Oidc(Feature):
         self._timeout = check_duration("timeout", timeout)
 
     def install(self, slots: Slots) -> None:
-        require_extra("oidc", "joserfc")
+        import_extra("oidc", "joserfc.jwt")
         importlib.import_module("joserfc.jwt")  # Now, since later it would hold up requests.
         rules = self._sign_up_rules(slots)
         flows = [ProviderFlow(each._client(), rules, self._on_sign_in) for each in self._providers]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterable, Mapping
 from datetime import timedelta
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, ClassVar
 
 from aioauth.accounts.events import Event
 from aioauth.config import Duration, Rate, check_duration
@@ -28,11 +28,13 @@ from aioauth.features.organizations.model import SLUG, Roles
 from aioauth.features.organizations.rules import Policy
 from aioauth.features.organizations.settings_pages import SettingsPages
 from aioauth.features.organizations.texts import role_name
+from aioauth.mail.samples import SAMPLES
 from aioauth.user import User
 
 if TYPE_CHECKING:
     import click
 
+_INVITATION = "organization-invitation"
 _MOST_LISTED = 10_000
 
 
@@ -40,6 +42,7 @@ class Organizations(Feature):
     """`roles` gives the permissions of each role but `owner`. See docs/organizations.md."""
 
     name = "organizations"
+    mails: ClassVar = {_INVITATION: {**SAMPLES[_INVITATION], "role": role_name("member")}}
     migrations = Path(__file__).with_name("migrations")
 
     def __init__(

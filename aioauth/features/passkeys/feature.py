@@ -11,7 +11,7 @@ from yarl import URL
 
 from aioauth.accounts.account import id_of
 from aioauth.accounts.values import clean_text
-from aioauth.errors import ConfigError, NotFoundError, require_extra
+from aioauth.errors import ConfigError, NotFoundError, import_extra
 from aioauth.extend import (
     NUMBER,
     SECOND_FACTOR,
@@ -45,6 +45,14 @@ from aioauth.user import User
 
 add_messages(
     {
+        "mail.sign-in-method.added.passkey": "A passkey was added to your {site} account.",
+        "mail.sign-in-method.added.passkey.named": (
+            "A passkey ({name}) was added to your {site} account."
+        ),
+        "mail.sign-in-method.removed.passkey": "A passkey was removed from your {site} account.",
+        "mail.sign-in-method.removed.passkey.named": (
+            "A passkey ({name}) was removed from your {site} account."
+        ),
         "error.invalid_passkey": "That passkey was not accepted. Please try again.",
         "page.passkey": "Passkey",
         "page.passkey_failed": "The passkey did not work. Please try again.",
@@ -88,7 +96,7 @@ class Passkeys(Feature):
     rp_id: str | None = None
 
     def install(self, slots: Slots) -> None:
-        require_extra("passkeys", "webauthn")
+        import_extra("passkeys", "webauthn")
         importlib.import_module("webauthn")  # Now, since later it would hold up requests.
         host = URL(slots.config.base_url or "http://localhost").raw_host
         if not f".{host}".endswith(f".{self.rp_id or host}"):

@@ -9,7 +9,7 @@ from pathlib import Path
 from aiohttp import web
 
 from aioauth.accounts import recovery_codes, throttle
-from aioauth.errors import NotFoundError, UnavailableError, require_extra
+from aioauth.errors import NotFoundError, UnavailableError, import_extra
 from aioauth.extend import (
     FLAG,
     NUMBER,
@@ -38,6 +38,12 @@ from aioauth.user import User
 
 add_messages(
     {
+        "mail.sign-in-method.added.totp": (
+            "An authenticator app was added to your {site} account."
+        ),
+        "mail.sign-in-method.removed.totp": (
+            "An authenticator app was removed from your {site} account."
+        ),
         "error.already_enrolled": "An authenticator app is already set up.",
         "page.recovery_left": ("Your authenticator app is set up. Recovery codes left: {count}."),
         "page.totp": "Authenticator app",
@@ -66,7 +72,7 @@ class Totp(Feature):
     migrations = Path(__file__).with_name("migrations")
 
     def install(self, slots: Slots) -> None:
-        require_extra("totp", "pyotp", "segno")
+        import_extra("totp", "pyotp", "segno")
         slots.second_factor("totp", "totp", check_code=codes.check_code)
         slots.credentials("totp", _credentials, _remove_credential)
         slots.account_row("totp", Message("page.totp"), _state)
