@@ -29,6 +29,7 @@ CHROMIUM_FLAGS = [
     "--no-first-run",
     "--disable-sync",
     "--disable-gpu",
+    "--hide-scrollbars",
     "--disable-dev-shm-usage",
     "--disable-back-forward-cache",
     # Or each page that is opened starts a process or two.
@@ -36,6 +37,13 @@ CHROMIUM_FLAGS = [
 ]
 
 os.environ.setdefault("NO_PROXY", "127.0.0.1,localhost")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "playwright" in item.fixturenames:
+            item.add_marker("slow")
 
 
 def pytest_collection_finish():
@@ -53,10 +61,13 @@ def _aioauth_server(_aioauth_server):
         await connection.execute("SELECT pg_reload_conf()")
         await connection.close()
 
-    if not os.environ.get("AIOAUTH_TEST_DATABASE_URL"):
-        with ThreadPoolExecutor() as thread:
+    # In a thread, which leaves pytest-asyncio's own loop alone.
+    with ThreadPoolExecutor() as thread:
+        if not os.environ.get("AIOAUTH_TEST_DATABASE_URL"):
             thread.submit(asyncio.run, make_quick()).result()
-    return Databases(_aioauth_server)
+        databases = Databases(_aioauth_server)
+        yield databases
+        thread.submit(databases.close).result()
 
 
 @pytest.fixture(autouse=True)

@@ -1,5 +1,8 @@
 """Making and migrating a database costs more than most tests do, so they take turns with one."""
 
+import asyncio
+from contextlib import suppress
+
 import asyncpg
 
 import aioauth
@@ -47,34 +50,45 @@ class Databases:
         self.wants_empty = False
         self._server = server
         self._url = server._url
-        # The shared database, and what its catalogues held when it was made.
-        self._shared = self._schema = self._restore = None
+        # A connection belongs to one loop, and each test has another.
+        self._loop = asyncio.new_event_loop()
+        self._connection = self._shared_url = self._schema = self._restore = None
 
     async def replace_database(self, name):
-        if self._shared and not self.wants_empty and await self._emptied():
-            return self._shared
-        self._shared = None
+        return await asyncio.to_thread(self._loop.run_until_complete, self._replace(name))
+
+    def close(self):
+        self._loop.run_until_complete(self._disconnect())
+        self._loop.run_until_complete(self._loop.shutdown_default_executor())
+        self._loop.close()
+
+    async def _replace(self, name):
+        if self._connection and not self.wants_empty and await self._restored():
+            return self._shared_url
+        await self._disconnect()
         url = await self._server.replace_database(name)
         if not self.wants_empty:
-            await self._migrate(url)
+            await self._share(url)
         return url
 
-    async def _migrate(self, url):
+    async def _disconnect(self):
+        if self._connection is not None:
+            await self._connection.close()
+            self._connection = None
+
+    async def _share(self, url):
         config = aioauth.Config(database_url=url, secret_key="0" * 32)
         named = ["Totp", "TrustedDevices", "NewDeviceNotice", "Organizations", "Admin"]
-        async with aioauth.connect(config, features=[getattr(features, n)() for n in named]) as kit:
-            self._shared, self._schema = url, await kit._core.db.fetchval(_SCHEMA)
-            self._restore = await _script_to_restore(kit._core.db)
+        async with aioauth.connect(config, features=[getattr(features, n)() for n in named]):
+            self._shared_url, self._connection = url, await asyncpg.connect(url)
+        self._schema = await self._connection.fetchval(_SCHEMA)
+        self._restore = await _script_to_restore(self._connection)
 
-    async def _emptied(self):
-        connection = await asyncpg.connect(self._shared)
-        try:
-            await connection.execute(_END_OTHERS)
-            if await connection.fetchval(_SCHEMA) != self._schema:
-                return False
-            await connection.execute(self._restore)
-        except asyncpg.PostgresError:
-            return False
-        finally:
-            await connection.close()
-        return True
+    async def _restored(self):
+        # The last test may have ended every connection, this one too.
+        with suppress(asyncpg.PostgresError, asyncpg.InterfaceError, OSError):
+            await self._connection.execute(_END_OTHERS)
+            if await self._connection.fetchval(_SCHEMA) == self._schema:
+                await self._connection.execute(self._restore)
+                return True
+        return False

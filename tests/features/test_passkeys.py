@@ -65,6 +65,15 @@ async def test_sign_in_with_no_password(app, page, device, mailbox, sql):
     await expect(page.locator("body")).to_have_text(EMAIL)
 
 
+async def test_a_front_end_on_another_origin_must_be_trusted(app, start, page, device):
+    for trusted, status in [([], 400), ([app.localhost], 200)]:
+        back_end = await start(features=[Passkeys()], trusted_origins=trusted)
+        await open_login(app, page)
+        answer = {"credential": await capture_answer(page)}
+        reply = await page.request.post(f"{back_end.localhost}/auth/passkeys/login", data=answer)
+        assert reply.status == status
+
+
 async def test_the_browser_offers_it_by_autofill(app, page, device):
     await page.context.clear_cookies()
     await page.goto(f"{app.localhost}/members")

@@ -78,7 +78,6 @@ async def press(page, button, name, /, status=200, **fields):
     await inspect(page, name)
 
 
-@pytest.mark.slow
 async def test_pages_for_visitors(app, page, mailbox):
     user = await app.user()
     await app.post("/auth/link", username=EMAIL)
@@ -92,7 +91,6 @@ async def test_pages_for_visitors(app, page, mailbox):
     await press(page, "Create", "register-weak", status=422, email=EMAIL, password="password1234")
 
 
-@pytest.mark.slow
 async def test_pages_for_users(app, page, sql):
     await app.user(username="ada")
     await app.login()
@@ -121,7 +119,6 @@ async def test_pages_for_users(app, page, sql):
     await press(page, "Sign in", "second-factor", username=EMAIL, password=PASSWORD)
 
 
-@pytest.mark.slow
 async def test_pages_of_codes_devices_and_captchas(start, page, mailbox, sql):
     async def anything(request, answer):
         return True
@@ -157,7 +154,6 @@ async def test_pages_of_codes_devices_and_captchas(start, page, mailbox, sql):
     await press(page, "Mail me", "confirm-code")
 
 
-@pytest.mark.slow
 async def test_pages_of_organisations(start, page, mailbox):
     app = await start(features=[Organizations()], site_name="Acme")
     await app.user()
@@ -181,7 +177,6 @@ async def test_pages_of_organisations(start, page, mailbox):
     await visit(app, page, "organizations/engines/members")
 
 
-@pytest.mark.slow
 async def test_admin_pages(start, page):
     app = await start(features=[Admin(), Totp(), Organizations()], site_name="Acme")
     await populate(app.toolkit, await app.user())
@@ -200,7 +195,6 @@ async def test_admin_pages(start, page):
     await press(page, "Sign in as", "impersonating", reason="Ticket 7")
 
 
-@pytest.mark.slow
 async def test_mails(cli, page, tmp_path):
     await cli(f"templates preview --out {tmp_path}")
     mails = [path for path in sorted(tmp_path.glob("*.html")) if path.stem != "index"]
@@ -211,7 +205,6 @@ async def test_mails(cli, page, tmp_path):
 
 
 @pytest.mark.parametrize("tag", ["ar", "de", "ja"])
-@pytest.mark.slow
 async def test_other_languages(tag, start, page, mailbox, mock_url):
     features = [Registration(), EmailLink(code=True), Totp(), Organizations(), Admin()]
     languages = ["en", "ar", "de", "ja", "fr", "pt-BR", "zh-Hans"]

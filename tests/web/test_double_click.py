@@ -479,7 +479,6 @@ def every_feature(mock_url):
 
 
 @HELD
-@pytest.mark.slow
 async def test_every_built_in_form(start, browser, held, mailbox, mock_url, sql):
     network = SlowNetwork()
     app = await start(
