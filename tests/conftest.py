@@ -3,6 +3,7 @@ import gc
 import json
 import os
 import shlex
+import signal
 import subprocess
 import time
 import warnings
@@ -144,13 +145,14 @@ def chromium(tmp_path_factory):
     ]
     if hasattr(os, "geteuid") and os.geteuid() == 0:
         flags.append("--no-sandbox")
-    with subprocess.Popen([path, *flags], stderr=subprocess.DEVNULL) as process:
+    # In a group of its own, since Debian's command is a script that passes no signal on.
+    with subprocess.Popen([path, *flags], stderr=subprocess.DEVNULL, process_group=0) as process:
         port = profile / "DevToolsActivePort"
         while not (port.exists() and "\n" in port.read_text()):
             assert process.poll() is None, "Chromium ended"
             time.sleep(0.05)
         yield f"http://127.0.0.1:{port.read_text().split()[0]}"
-        process.terminate()
+        os.killpg(process.pid, signal.SIGTERM)
 
 
 @pytest.fixture

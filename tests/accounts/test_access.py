@@ -95,6 +95,7 @@ def model(steps, default):
 
 
 @pytest.mark.parametrize("default", [False, True])
+@pytest.mark.slow
 async def test_the_result_matches_a_plain_model(aioauth_config, sql, default):
     async def play(steps):
         await sql.execute("DELETE FROM aioauth.users; DELETE FROM aioauth.group_roles")

@@ -175,6 +175,7 @@ async def test_a_load_that_races_a_change_is_not_cached(relay, start, sql):
     assert await app.status(headers=bearer(token)) == 401
 
 
+@pytest.mark.slow
 async def test_the_cache_keeps_to_its_size(start):
     app = await start(features=[ApiTokens()], cache_megabytes=2)
     data = {"notes": [{"n": n} for n in range(2000)]}

@@ -19,7 +19,7 @@ from aioauth import ConfigError, Role, auth
 from aioauth.db.embedded import embedded_server
 from aioauth.features import ApiTokens, Registration, Totp
 
-pytestmark = pytest.mark.empty_database
+pytestmark = [pytest.mark.empty_database, pytest.mark.slow]
 
 
 async def connects(url):

@@ -286,6 +286,7 @@ async def test_what_counts_as_a_grant(app):
 
 
 @pytest.mark.parametrize("seed", [1, 2])
+@pytest.mark.slow
 async def test_no_sequence_of_requests_makes_a_right_that_no_actor_had(opening, seed):
     chance = random.Random(seed)
     app = await opening(allow_default=seed == 2)

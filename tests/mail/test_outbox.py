@@ -94,6 +94,7 @@ async def test_a_refused_mail_is_set_aside_and_holds_up_no_other(start, smtp):
     await eventually(lambda: len(smtp.taken) == 2)
 
 
+@pytest.mark.slow
 async def test_a_kill_in_mid_send_loses_nothing(toolkit, start, smtp):
     async def answer(to):
         await asyncio.sleep(60 if len(smtp.offered) == 1 else 0)
@@ -112,6 +113,7 @@ async def test_a_kill_in_mid_send_loses_nothing(toolkit, start, smtp):
 
 
 @pytest.mark.parametrize("offer", ["starttls", "smtps", "none", "untrusted"])
+@pytest.mark.slow
 async def test_the_smtp_password_travels_only_over_verified_tls(
     aioauth_config, smtp, tmp_path, offer
 ):

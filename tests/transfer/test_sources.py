@@ -3,6 +3,7 @@
 from pathlib import Path
 
 import pyotp
+import pytest
 from support import EMAIL, PASSWORD, problem
 
 from aioauth.features import Totp
@@ -24,6 +25,7 @@ ROLES = {
 }
 
 
+@pytest.mark.slow
 async def test_every_sample_imports_unedited(cli, start, sql, monkeypatch):
     monkeypatch.setenv("AIOAUTH_IMPORTED_PEPPER", PEPPER)
     app = await start(features=[Totp()], imported_pepper=PEPPER)
