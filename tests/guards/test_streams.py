@@ -225,13 +225,17 @@ async def test_a_socketio_connection_is_cut(start, transports):
         reconnection=False, handle_sigint=False, http_session=app.visitor().session
     )
     await client.connect(app.base, headers=app.cookie(), transports=transports, wait_timeout=30)
+    loops = [client.eio.read_loop_task, client.eio.write_loop_task]
     await app.access.add_role(user, "another")
     await asyncio.sleep(0.3)
     assert client.connected
     await app.access.remove_role(user, "member")
     await eventually(lambda: not client.connected)
     await client.eio.disconnect(abort=True)
-    await client.eio.http.close()
+    # A loop that outlived the client's session would open another, and never close it.
+    for loop in loops:
+        loop.cancel()
+    await asyncio.gather(*loops, return_exceptions=True)
     await server.shutdown()
 
 
