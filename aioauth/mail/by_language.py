@@ -7,6 +7,7 @@ import jinja2
 from jinja2 import nodes
 from markupsafe import Markup
 
+from aioauth.mail.misnamed import mail_of
 from aioauth.mail.templates import MAIL_FOLDER
 from aioauth.texts.languages import Languages
 from aioauth.texts.tags import normal_tag, shortenings
@@ -22,10 +23,6 @@ def _split(name: str) -> tuple[str, str]:
     return folder, MAIL_FOLDER + rest
 
 
-def _mail_of(name: str) -> str:
-    return re.sub(r"(\.subject)?\.\w+$", "", name)
-
-
 def _folders(languages: Languages) -> set[str]:
     if not languages.are_named:
         return set()
@@ -34,17 +31,18 @@ def _folders(languages: Languages) -> set[str]:
 
 def versions_among(own: Collection[str], languages: Languages) -> set[str]:
     """The files that are for one language."""
-    return {name for name in own if _split(name)[0] in _folders(languages)}
+    folders = _folders(languages)
+    return {name for name in own if _split(name)[0] in folders}
 
 
 def find_unused(
     own: Collection[str], known: Collection[str], languages: Languages
 ) -> Iterator[str]:
     """A warning for each file that looks meant for a language, but that no mail will use."""
-    folders, mails = _folders(languages), set(map(_mail_of, known))
+    folders, mails = _folders(languages), set(map(mail_of, known))
     for name in sorted(own):
         folder, for_all = _split(name)
-        if folder in folders and _mail_of(for_all) not in mails:
+        if folder in folders and mail_of(for_all) not in mails:
             yield f"{name} is a version of no mail: {for_all} is missing"
         elif folders and folder not in folders and for_all in known and normal_tag(folder):
             yield f"{name} is for none of the languages: use one of {', '.join(sorted(folders))}"
@@ -71,7 +69,7 @@ def _has_version(name: str, tag: str, own: Collection[str]) -> bool:
     files = [file]
     if not file.endswith(".subject.txt"):
         # Either body makes the other.
-        files = [f"{_mail_of(file)}.txt", f"{_mail_of(file)}.html"]
+        files = [f"{mail_of(file)}.txt", f"{mail_of(file)}.html"]
     folders = shortenings(tag)
     return any(f"{MAIL_FOLDER}{folder}/{each}" in own for folder in folders for each in files)
 

@@ -26,6 +26,11 @@ def find_misnamed(root: Path, originals: Collection[str], included: Collection[s
     return warnings
 
 
+def mail_of(name: str) -> str:
+    """A template's path without its ending, which a mail's three files share."""
+    return re.sub(r"(\.subject)?\.\w+$", "", name)
+
+
 def _files(root: Path) -> Iterator[str]:
     # Not the whole tree, which may be the app's and large.
     for folder in [root, *root.glob("*/"), *root.glob("auth/*/")]:
@@ -35,7 +40,7 @@ def _files(root: Path) -> Iterator[str]:
 
 
 def _mend_for_name(name: str, ours: list[str], files: set[str]) -> str | None:
-    mail = re.sub(r"(\.subject)?\.\w+$", "", name)
+    mail = mail_of(name)
     if _is_whole_mail(mail, files):
         return _mend_for_whole_mail(name, mail, ours)
     typed = name.removeprefix(FOLDER).lower()
