@@ -50,7 +50,8 @@ def closest(wanted: str, offered: Collection[str]) -> str | None:
     """The tag itself, else a shorter one, else a sibling: `pt-BR` for `pt-PT`."""
     if wanted in offered:
         return wanted
-    readable = [tag for tag in offered if _written_as(tag) == _written_as(wanted)]
+    written_as = _written_as(wanted)
+    readable = [tag for tag in offered if _written_as(tag) == written_as]
     for shorter in shortenings(wanted):
         if shorter in readable:
             return shorter

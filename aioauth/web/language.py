@@ -56,11 +56,12 @@ def _by_the_app(request: web.Request, visit: Visit) -> Language | None:
 
 
 def _by_the_link(request: web.Request, visit: Visit) -> Language | None:
-    languages = visit.site.languages
-    chosen = languages.find(request.query.get(_PARAMETER))
+    chosen = visit.site.languages.find(request.query.get(_PARAMETER))
+    if chosen is None:
+        return None
     # A mailed link is no choice, and its cookie would outrank the stored language for a year.
     is_needless = "token" in request.query and chosen is _without_a_link(request, visit)
-    if chosen is not None and not is_needless:
+    if not is_needless:
         visit.reply.cookie_was_set(_COOKIE, chosen.tag, _COOKIE_LIFETIME)
     return chosen
 
