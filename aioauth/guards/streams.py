@@ -88,21 +88,29 @@ class Streams:
     def __init__(self, site: Site) -> None:
         self._site = site
         self._open: set[_Watched] = set()
+        self._one_opened = asyncio.Event()
         # A change to a role makes every stream ask at once, and requests need the pool too.
         self._turns = asyncio.Semaphore(_CHECKS_AT_ONCE)
 
     def watch(self, request: web.Request, response: web.StreamResponse) -> None:
-        self._open.add(_Stream(request, response))
+        self._add(_Stream(request, response))
 
     async def wait_for_loss(self, request: web.Request) -> AuthError:
         waiter = _Waiter(request)
-        self._open.add(waiter)
+        self._add(waiter)
         return await waiter.lost
+
+    def _add(self, watched: _Watched) -> None:
+        self._open.add(watched)
+        self._one_opened.set()
 
     async def run(self) -> None:
         cache = self._site.core.cache
         async with asyncio.TaskGroup() as checks:
             while True:
+                if not self._open:
+                    self._one_opened.clear()
+                    await self._one_opened.wait()
                 with suppress(TimeoutError):
                     async with asyncio.timeout(_TICK):
                         await cache.changed.wait()
