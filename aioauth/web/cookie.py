@@ -80,15 +80,17 @@ class Opened:
 
     token: str
     key: bytes
-    # The attributes of its Session, marshalled: each request needs a copy of its own, and this is
-    # the quickest. A bearer token has none.
-    content: bytes | None = None
+    # Those of its Session, with the values marshalled: each request needs a copy of its own, and
+    # this is the quickest. A bearer token has none.
+    attributes: dict[str, Any] | None = None
 
     def session(self) -> Session | None:
-        if self.content is None:
+        if self.attributes is None:
             return None
+        attributes = self.attributes.copy()
+        attributes["_mapping"] = marshal.loads(attributes["_mapping"])
         session = Session.__new__(Session)
-        session.__dict__ = marshal.loads(self.content)
+        session.__dict__ = attributes
         return session
 
 
@@ -145,7 +147,8 @@ class CookieStorage(EncryptedCookieStorage):
                 session.changed()  # Sent back in today's form, so that the old can be dropped.
             elif token := session_id(session):
                 weight = _MEMO_ENTRY_BYTES + len(text) + len(plain)
-                opened = Opened(token, key_of(token), marshal.dumps(vars(session)))
+                attributes = vars(session) | {"_mapping": marshal.dumps(session._mapping)}
+                opened = Opened(token, key_of(token), attributes)
                 self.opened.put(text, opened, weight)
             return session
         return await self.new_session()
