@@ -1,5 +1,6 @@
 """Reads and writes gettext's `.po` files. An entry's `msgctxt` is its key in the catalogue."""
 
+import codecs
 import gettext
 import io
 import re
@@ -20,8 +21,10 @@ from aioauth.texts.plural import Plural, placeholders
 
 _LINE = re.compile(r'(msg(ctxt|id|id_plural|str|str\[\d+\])\s*)?"([^"\\]|\\.)*+"')
 _NEEDLESS_HEADER = re.compile(
+    r"(?P<keyword>(msgstr\s*)?)"
     r'"((POT-Creation-Date|PO-Revision-Date|Language|Content-Type): |Plural-Forms: .*INTEGER).*\\n"'
 )
+_CHARSET = re.compile(rb"Content-Type: [^\n]*charset=([\w-]+)")
 _DURATION_NOTE = "{duration} is a number and a unit, such as 3 days, and is never declined."
 
 
@@ -40,11 +43,25 @@ class Translations:
 
 def read(path: Path, tag: str) -> Translations:
     try:
-        return _parsed(path.read_text("utf-8-sig"), tag, len(CATALOGUE))
+        return _parsed(_text_of(path), tag, len(CATALOGUE))
     except UnicodeDecodeError:
         raise BrokenTranslationError(f"{path}: save it as UTF-8") from None
     except (OSError, PoFileError, ValueError, LookupError, UnknownLocaleError) as error:
         raise BrokenTranslationError(f"{path}: {error}") from None
+
+
+def _text_of(path: Path) -> str:
+    """UTF-8 comes first, since an editor that converts a file leaves its header as it was."""
+    content = path.read_bytes()
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return path.read_text("utf-16")
+    try:
+        return path.read_text("utf-8-sig")
+    except UnicodeDecodeError:
+        declared = _CHARSET.search(content)
+        if declared is None or declared[1] == b"CHARSET":
+            raise
+        return path.read_text(declared[1].decode())
 
 
 @lru_cache(maxsize=64)
@@ -76,8 +93,8 @@ def _tidied(line: str, number: int) -> str:
     line = line.strip()
     if line.startswith("#~|"):
         return "#"
-    if _NEEDLESS_HEADER.fullmatch(line):
-        return '""'
+    if header := _NEEDLESS_HEADER.fullmatch(line):
+        return f'{header["keyword"]}""'
     if line and not line.startswith("#") and not _LINE.fullmatch(line):
         raise ValueError(f'line {number} must look like msgstr "text", with \\" for a quote inside')
     return line
