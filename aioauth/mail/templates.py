@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import os
 import traceback
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType
@@ -55,10 +55,10 @@ class _Environment(jinja2.Environment):
         return version
 
     def getattr(self, obj: Any, attribute: str) -> Any:
-        return _blank_if_absent(obj, super().getattr(obj, attribute))
+        return _in_current_language(_blank_if_absent(obj, super().getattr(obj, attribute)))
 
     def getitem(self, obj: Any, argument: Any) -> Any:
-        return _blank_if_absent(obj, super().getitem(obj, argument))
+        return _in_current_language(_blank_if_absent(obj, super().getitem(obj, argument)))
 
 
 def _blank_if_absent(holder: object, found: object) -> object:
@@ -67,10 +67,18 @@ def _blank_if_absent(holder: object, found: object) -> object:
     return jinja2.ChainableUndefined() if absent else found
 
 
-def _in_current_language(value: object) -> object:
+def _in_current_language(value: Any) -> object:
     if isinstance(value, Message):
         return current_language.get().translate(value)
+    if type(value) in (list, tuple) and any(isinstance(each, Message) for each in value):
+        return type(value)(map(_in_current_language, value))
     return value
+
+
+def draw(environment: jinja2.Environment, name: str, variables: Mapping[str, object]) -> str:
+    """Translates each `Message` first, since a filter would make plain English of it."""
+    translated = {key: _in_current_language(value) for key, value in variables.items()}
+    return environment.get_template(name).render(translated)
 
 
 def current_message(key: str | list[str], /, **values: object) -> str:

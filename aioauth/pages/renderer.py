@@ -14,6 +14,7 @@ from aioauth.mail.templates import (
     Originals,
     compile_all,
     current_message,
+    draw,
     make_environment,
     overridden,
 )
@@ -95,7 +96,7 @@ class PageRenderer:
 
     def _draw(self, template: str, variables: Mapping[str, object], language: Language) -> str:
         with language.spoken():
-            return self._environment.get_template(f"auth/{template}").render(variables)
+            return draw(self._environment, f"auth/{template}", variables)
 
     def page(self, request: web.Request, template: str, /, **context: object) -> web.Response:
         visit = visit_of(request)

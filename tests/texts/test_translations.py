@@ -334,6 +334,27 @@ async def test_a_feature_translates_its_texts_and_mails(start, tmp_path, mailbox
         assert (mail.subject, mail.text.strip()) == (subject, f"Hi, {subject}")
 
 
+async def test_a_message_is_translated_whatever_a_template_does_with_it(start, tmp_path, mailbox):
+    files = {
+        "auth/emails/hello.subject.txt": "Hello",
+        "auth/emails/hello.txt": '{{ one|upper }}, {{ one ~ "!" }}, {{ all|join }}, {{ by.key[:2] }}',
+    }
+    app = await start(languages=["en", "de"], template_dir=write(tmp_path, files))
+    text = extend.Message("page.login")
+    user = await app.user(language="de")
+    await app.toolkit.mail.send(user, "hello", one=text, all=[text], by={"key": text})
+    assert (await mailbox.next()).text.strip() == "ANMELDEN, Anmelden!, Anmelden, An"
+
+
+@pytest.mark.parametrize("encoding", ["ISO-8859-1", "CP1252", "UTF-16"])
+async def test_a_file_is_read_in_the_encoding_that_it_declares(encoding, start, tmp_path):
+    header = f'msgid ""\nmsgstr "Content-Type: text/plain; charset={encoding}\\n"\n\n'
+    content = header + po(("page.login", "Sign in", "Gå in"))
+    (tmp_path / "sv.po").write_bytes(content.replace("\n", "\r\n").encode(encoding))
+    app = await start(languages=["sv"], translation_dir=tmp_path)
+    assert "<h1>Gå in</h1>" in await page_in(app, "sv")
+
+
 async def test_a_code_keeps_its_order_in_an_arabic_mail(start, mailbox):
     app = await start(features=[features.EmailLink(code=True)], languages=["ar"])
     await app.user()
