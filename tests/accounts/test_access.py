@@ -135,3 +135,11 @@ async def test_the_result_matches_a_plain_model(aioauth_config, sql, default):
             await access.create_group(group)
             await access.create_permission(key)
         await asyncio.to_thread(holds)
+
+
+async def test_a_role_holds_no_roles(toolkit):
+    role = await toolkit.access.create_role("editor")
+    with pytest.raises(TypeError, match="cannot hold"):
+        await toolkit.access.list_roles(role)
+    with pytest.raises(TypeError, match="cannot hold"):
+        await toolkit.access.add_role(role, "writer")

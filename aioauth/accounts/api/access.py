@@ -107,6 +107,8 @@ class Access:
 
     async def list_roles(self, holder: User | int | Group | None = None) -> Sequence[Role]:
         """All roles, or those given directly to this user or group."""
+        if isinstance(holder, Role):
+            raise TypeError("a role cannot hold a role")
         db = self._core.db
         rows = await (
             access.every(db, "role") if holder is None else access.roles_of(db, *_identify(holder))
