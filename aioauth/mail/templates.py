@@ -93,7 +93,7 @@ class _AppsFiles(jinja2.FileSystemLoader):
         self, environment: jinja2.Environment, template: str
     ) -> tuple[str, str, Callable[[], bool]]:
         source = super().get_source(environment, template)
-        if _is_released_mail(template, source[0].encode().split()):
+        if _is_released(template, source[0].encode().split()):
             raise jinja2.TemplateNotFound(template)
         return source
 
@@ -141,12 +141,12 @@ def overridden(config: Config, originals: Originals) -> set[str]:
     for name in names_in(config.template_dir):
         words = _words(Path(config.template_dir, name))
         is_copy = name in originals.paths and words == _words(originals.paths[name])
-        if not is_copy and not _is_released_mail(name, words):
+        if not is_copy and not _is_released(name, words):
             own.add(name)
     return own
 
 
-def _is_released_mail(name: str, words: list[bytes]) -> bool:
+def _is_released(name: str, words: list[bytes]) -> bool:
     """An unchanged copy from an earlier release must not pass for the app's own work."""
     return f"{hashlib.sha256(b' '.join(words)).hexdigest()[:16]} {name}" in _RELEASED
 

@@ -1,6 +1,5 @@
 """Draws the built-in pages."""
 
-import logging
 import sys
 from collections.abc import Mapping
 from datetime import datetime
@@ -20,6 +19,7 @@ from aioauth.mail.templates import (
 )
 from aioauth.pages.features import Installed
 from aioauth.pages.filling import notice_of
+from aioauth.pages.outdated import warn_of_outdated
 from aioauth.pages.policy import NO_FRAMES, strict_policy
 from aioauth.pages.route import has_page
 from aioauth.texts.devices import device_name
@@ -28,10 +28,6 @@ from aioauth.web.language import language_of, switch_links
 from aioauth.web.session import has_way_back
 from aioauth.web.site import Site
 from aioauth.web.visit import visit_of
-
-log = logging.getLogger("aioauth")
-
-_MACROS = "auth/macros.html"
 
 
 class PageRenderer:
@@ -88,8 +84,7 @@ class PageRenderer:
             for parts in installed.form_parts.values():
                 policy = strict_policy(script, *(part.sources for part in parts))
                 self._policies[parts[0].page] = policy
-        if installed.form_parts and _MACROS in own:
-            _warn_unless_they_draw_parts(environment)
+        warn_of_outdated(environment, own, site, installed)
 
     def text(self, template: str) -> str:
         return self._draw(template, {}, self._default)
@@ -131,16 +126,6 @@ def _time(moment: str) -> str:
 
 def _number(number: int) -> str:
     return current_language.get().formats.number(number)
-
-
-def _warn_unless_they_draw_parts(environment: jinja2.Environment) -> None:
-    assert environment.loader is not None
-    if "auth_form_parts" not in environment.loader.get_source(environment, _MACROS)[0]:
-        log.warning(
-            "Your %s draws no auth_form_parts, so forms lack what features add, such as a captcha. "
-            "Copy it anew with `aioauth templates copy`.",
-            _MACROS,
-        )
 
 
 def _login_buttons(installed: Installed, language: Language) -> list[dict[str, object]]:

@@ -182,8 +182,8 @@ async def test_strictly_a_second_factor_does_not_make_up_for_a_silent_provider(s
 
 
 async def test_macros_copied_from_the_first_release_still_draw(start, sql, tmp_path, caplog):
-    macros = (ROOT / "tests/released/1.0.0/macros.html").read_text()
-    folder = write(tmp_path, {"auth/macros.html": macros})
+    macros = (ROOT / "tests/released/1.0.0/pages/macros.html").read_text()
+    folder = write(tmp_path, {"auth/macros.html": macros + "{# Edited #}"})
     app = await start(features=[Passkeys(), EmailLink(), TrustedDevices()], template_dir=folder)
     await app.user()
     await sql.execute(

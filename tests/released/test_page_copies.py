@@ -1,0 +1,54 @@
+"""An app that ran `aioauth templates copy` under 1.0.0, and has upgraded since."""
+
+from pathlib import Path
+
+import pytest
+from providers import feature
+from support import HTML, write
+
+from aioauth import features
+
+PAGES = Path(__file__).parent / "1.0.0/pages"
+
+
+def copies(folder, addition=""):
+    files = {f"auth/{path.name}": path.read_text() + addition for path in PAGES.iterdir()}
+    return write(folder, files)
+
+
+async def test_unchanged_copies_are_passed_over(start, tmp_path, caplog):
+    app = await start(languages=["ar", "en"], template_dir=copies(tmp_path))
+    reply = await app.get("/auth/login", HTML)
+    assert "default-src 'none'" in reply.headers["Content-Security-Policy"]
+    assert '<html lang="ar" dir="rtl">' in await reply.text()
+    assert "templates copy" not in caplog.text
+
+
+@pytest.mark.parametrize("languages", [(), ("en", "de")])
+async def test_edited_copies_still_draw(languages, start, tmp_path, mock_url, caplog):
+    named = ["Registration", "EmailLink", "ApiTokens", "Totp", "Passkeys"]
+    app = await start(
+        features=[feature(mock_url), *(getattr(features, name)() for name in named)],
+        languages=languages,
+        template_dir=copies(tmp_path, "/* Edited */"),
+    )
+    paths = ["login", "register", "forgotten", "resend", "link"]
+    for path in paths:
+        assert "Edited" in await (await app.get(f"/auth/{path}", HTML)).text(), path
+    await app.signed_in()
+    paths = ["account", "totp", "passkeys", "oidc", "confirm", "logout"]
+    paths += [f"account/{name}" for name in ("password", "email", "sessions", "tokens", "delete")]
+    for path in paths:
+        reply = await app.get(f"/auth/{path}", HTML)
+        assert reply.status == 200 and "Edited" in await reply.text(), path
+    assert "auth/style.css has no rule for .show" in caplog.text
+    assert ("auth/layout.html neither names" in caplog.text) == bool(languages)
+
+
+async def test_overrides_that_build_on_ours_get_no_warning(start, tmp_path, caplog):
+    files = {
+        "auth/style.css": '{% include "auth/style.css" %}.aioauth .field { margin: 0 }',
+        "auth/layout.html": "{% extends 'auth/layout.html' %}{% block sign_out %}{% endblock %}",
+    }
+    await start(languages=["en", "de"], template_dir=write(tmp_path, files))
+    assert "templates copy" not in caplog.text
