@@ -359,7 +359,8 @@ def _check_languages(config: Config) -> None:
     object.__setattr__(config, "languages", tuple(dict.fromkeys(tags)))
     for name in ("choose_language", "translation_dir"):
         if getattr(config, name) is not None and not tags:
-            raise wrong_setting(name, "needs the setting languages")
+            mend = "If your code sets it, give the aioauth command --config"
+            raise wrong_setting(name, f"needs the setting languages. {mend}")
     choose = config.choose_language
     if choose is not None and (not callable(choose) or inspect.iscoroutinefunction(choose)):
         raise wrong_setting("choose_language", "must be a plain function of the request, not async")

@@ -79,6 +79,11 @@ def _resolve(option: str) -> object:
     return found
 
 
+def import_config() -> None:
+    """Runs the module that `--config` names, which may add texts to the catalogue."""
+    _resolve("config")
+
+
 def load_config(**changes: Any) -> Config:
     load_features()  # First, since the settings may override their texts.
     config = _resolve("config")

@@ -3,7 +3,14 @@
 import click
 
 from aioauth.app import translations_of
-from aioauth.cli.common import json_option, load_config, load_features, print_json, print_rows
+from aioauth.cli.common import (
+    import_config,
+    json_option,
+    load_config,
+    load_features,
+    print_json,
+    print_rows,
+)
 from aioauth.languages import load_one
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.tags import normal_tag
@@ -23,6 +30,7 @@ def checked_tag(text: str) -> str:
 def messages(starts: tuple[str, ...], po: str | None, as_json: bool) -> None:
     """List the texts that Config.messages can override: all, or those that start with a KEY."""
     features = load_features()
+    import_config()
     texts = {key: text for key, text in CATALOGUE.items() if key.startswith(starts or "")}
     if not texts:
         raise click.ClickException("No text's key starts so.")

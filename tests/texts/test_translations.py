@@ -377,6 +377,19 @@ async def test_unchanged_copies_of_released_mails_are_not_the_apps_own(start, tm
     assert "Edited" in mail.html and "Passwort" in mail.subject
 
 
+@pytest.mark.parametrize("options", [[], ["--po", "de"]])
+async def test_the_command_lists_texts_that_the_configs_module_adds(options, tmp_path):
+    module = """
+import aioauth.extend
+aioauth.extend.add_messages({"shop.sent": "It is on its way"})
+config = aioauth.Config(languages=["en", "de"])
+"""
+    command = [Path(sys.executable).with_name("aioauth"), "--config", "shop:config", "messages"]
+    folder = write(tmp_path, {"shop.py": module})
+    code, out, error = await run(*command, *options, "shop.", cwd=folder)
+    assert code == 0 and "It is on its way" in out, error
+
+
 async def test_an_app_without_languages_does_not_load_babel(aioauth_config):
     script = f"""
 import asyncio, sys, aioauth
