@@ -24,6 +24,8 @@ from support import (
     write,
 )
 
+import aioauth
+
 pytestmark = [pytest.mark.empty_database, pytest.mark.slow]
 
 BLOCKS = re.findall(
@@ -74,12 +76,18 @@ async def test_its_own_test_passes(aioauth_config, tmp_path):
     assert code == 0 and "1 passed" in out, out
 
 
+def test_a_forgotten_placeholder_is_no_key():
+    key = re.search("AIOAUTH_SECRET_KEY=(.*)", dict(BLOCKS)["production.env"])[1]
+    with pytest.raises(aioauth.ConfigError, match="aioauth secret"):
+        aioauth.Config(secret_key=key)
+
+
 async def test_it_is_deployed_behind_nginx(aioauth_config, mailbox, tmp_path):
     files, inner, outer = dict(BLOCKS), free_port(), free_port()
     pem, origin = self_signed(tmp_path, HOST), f"https://{HOST}:{outer}"
     settings = {
         f"https://{HOST}": origin,
-        "paste-the-output-of-aioauth-secret": aioauth_config.secret_key,
+        "paste-it-here": aioauth_config.secret_key,
         "postgresql://notes:password@localhost/notes": shlex.quote(aioauth_config.database_url),
         "smtp://user:password@mail.example.com": aioauth_config.smtp_url,
     }
@@ -87,6 +95,7 @@ async def test_it_is_deployed_behind_nginx(aioauth_config, mailbox, tmp_path):
         "listen 443": f"listen 127.0.0.1:{outer}",
         "/etc/ssl/notes/certificate.pem": pem,
         "/etc/ssl/notes/key.pem": pem,
+        "/var/log/nginx": tmp_path,
         ":8080": f":{inner}",
     }
     kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
