@@ -33,4 +33,6 @@ def warn_of_outdated(
     if len(site.languages.by_tag) > 1 and lacks("auth/layout.html", "auth_language"):
         faults.append("auth/layout.html neither names the page's language nor has the switch")
     for fault in faults:
-        log.warning("Your %s. Copy it anew with `aioauth templates copy`.", fault)
+        log.warning(
+            "Your %s. Move it aside, run `aioauth templates copy`, and redo your edits.", fault
+        )

@@ -61,7 +61,11 @@ def _text_of(path: Path) -> str:
         declared = _CHARSET.search(content)
         if declared is None or declared[1] == b"CHARSET":
             raise
-        return path.read_text(declared[1].decode())
+        text = path.read_text(declared[1].decode())
+        # Control characters show that the header is wrong.
+        if re.search("[\x80-\x9f]", text):
+            raise
+        return text
 
 
 @lru_cache(maxsize=64)

@@ -207,6 +207,7 @@ async def test_an_app_adds_a_language_and_a_regional_variant(start, tmp_path, ca
     [
         ("fi.po", b"", "names sv, which has no texts"),
         ("swedish!.po", b"", "name it after its language"),
+        ("sv.po", b'# Content-Type: charset=latin-1\nmsgid "a"\nmsgstr "\x84"', "as UTF-8"),
         ("sv.po", b"Logga in", "sv.po: line 1"),
         ("sv.po", b'msgid "Sign in"\nmsgstr "Logga in', "line 2"),
         ("sv.po", b'msgid "Sign in"\nmsgstr "Logga in" # Fine', "line 2"),
