@@ -1,6 +1,5 @@
 """Reads and writes gettext's `.po` files. An entry's `msgctxt` is its key in the catalogue."""
 
-import codecs
 import gettext
 import io
 import re
@@ -16,13 +15,15 @@ from babel.messages.catalog import Message as Entry
 from babel.messages.pofile import PoFileError, read_po, write_po
 
 from aioauth.texts.babel_formats import locale_of
+from aioauth.texts.byte_order import marked_encoding
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.plural import Plural, placeholders
 
 _LINE = re.compile(r'(msg(ctxt|id|id_plural|str|str\[\d+\])\s*)?"([^"\\]|\\.)*+"')
-_NEEDLESS_HEADER = re.compile(
-    r"(?P<keyword>(msgstr\s*)?)"
-    r'"((POT-Creation-Date|PO-Revision-Date|Language|Content-Type): |Plural-Forms: .*INTEGER).*\\n"'
+_NEEDLESS_FIELD = re.compile(
+    r'((?<=")|(?<=\\n))'
+    r'((POT-Creation-Date|PO-Revision-Date|Language|Content-Type): |Plural-Forms: [^"\\]*INTEGER)'
+    r'[^"\\]*\\n'
 )
 _CHARSET = re.compile(rb"Content-Type: [^\n]*charset=([\w-]+)")
 _DURATION_NOTE = "{duration} is a number and a unit, such as 3 days, and is never declined."
@@ -43,25 +44,24 @@ class Translations:
 
 def read(path: Path, tag: str) -> Translations:
     try:
-        return _parsed(_text_of(path), tag, len(CATALOGUE))
+        return _parsed(_decoded(path.read_bytes()), tag, len(CATALOGUE))
     except UnicodeDecodeError:
         raise BrokenTranslationError(f"{path}: save it as UTF-8") from None
     except (OSError, PoFileError, ValueError, LookupError, UnknownLocaleError) as error:
         raise BrokenTranslationError(f"{path}: {error}") from None
 
 
-def _text_of(path: Path) -> str:
+def _decoded(content: bytes) -> str:
     """UTF-8 comes first, since an editor that converts a file leaves its header as it was."""
-    content = path.read_bytes()
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return path.read_text("utf-16")
+    if marked := marked_encoding(content):
+        return content.decode(marked)
     try:
-        return path.read_text("utf-8-sig")
+        return content.decode()
     except UnicodeDecodeError:
         declared = _CHARSET.search(content)
         if declared is None or declared[1] == b"CHARSET":
             raise
-        text = path.read_text(declared[1].decode())
+        text = content.decode(declared[1].decode())
         # Control characters show that the header is wrong.
         if re.search("[\x80-\x9f]", text):
             raise
@@ -71,10 +71,11 @@ def _text_of(path: Path) -> str:
 @lru_cache(maxsize=64)
 def _parsed(content: str, tag: str, catalogue_size: int) -> Translations:
     """Remembered, since a test suite starts hundreds of apps. The catalogue only ever grows."""
-    lines = [_tidied(line, number) for number, line in enumerate(content.split("\n"), 1)]
+    numbered = enumerate(io.StringIO(content, newline=None), 1)
+    lines = [_tidied(line, number) for number, line in numbered]
     file = read_po(lines, locale_of(tag), abort_invalid=True)
     _refuse_repeats(lines, file)
-    rule = gettext.c2py(file.plural_expr)
+    rule = _plural_rule(file.plural_expr)
     by_key, by_wording, strays = {}, {}, []
     for entry in file:
         forms = _forms_of(entry)
@@ -97,11 +98,21 @@ def _tidied(line: str, number: int) -> str:
     line = line.strip()
     if line.startswith("#~|"):
         return "#"
-    if header := _NEEDLESS_HEADER.fullmatch(line):
-        return f'{header["keyword"]}""'
     if line and not line.startswith("#") and not _LINE.fullmatch(line):
         raise ValueError(f'line {number} must look like msgstr "text", with \\" for a quote inside')
-    return line
+    return _NEEDLESS_FIELD.sub("", line)
+
+
+def _plural_rule(expression: str) -> Callable[[int], int]:
+    """Tried here, so that a slip in it stops start-up rather than a page."""
+    rule = gettext.c2py(expression)
+    try:
+        is_sound = all(rule(number) >= 0 for number in range(1001))
+    except ArithmeticError:
+        is_sound = False
+    if not is_sound:
+        raise ValueError(f"Plural-Forms must name a form for every number, unlike {expression}")
+    return rule
 
 
 def _refuse_repeats(lines: list[str], file: Catalog) -> None:

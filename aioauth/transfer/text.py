@@ -1,20 +1,13 @@
 """Opens a text file however it was saved, or says why it cannot."""
 
-import codecs
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TextIO
 
-MAX_RECORD = 1024 * 1024
+from aioauth.texts.byte_order import marked_encoding
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+MAX_RECORD = 1024 * 1024
 
 
 class FileError(Exception):
@@ -24,9 +17,8 @@ class FileError(Exception):
 def _detect(head: bytes, encoding: str | None) -> str:
     if head.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0", b"\x1f\x8b")):
         raise FileError("this is a workbook or an archive: save it as CSV, or unpack it")
-    for mark, marked in _MARKS:
-        if head.startswith(mark):
-            return marked
+    if marked := marked_encoding(head):
+        return marked
     if encoding is None and head.count(0) > len(head) / 4:
         return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     return encoding or "utf-8"
