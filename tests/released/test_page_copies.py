@@ -41,7 +41,8 @@ async def test_edited_copies_still_draw(languages, start, tmp_path, mock_url, ca
     for path in paths:
         reply = await app.get(f"/auth/{path}", HTML)
         assert reply.status == 200 and "Edited" in await reply.text(), path
-    assert "auth/style.css has no rule for .show" in caplog.text
+    # These macros draw no such button.
+    assert ".show" not in caplog.text
     assert ("auth/layout.html neither names" in caplog.text) == bool(languages)
 
 
@@ -51,4 +52,27 @@ async def test_overrides_that_build_on_ours_get_no_warning(start, tmp_path, capl
         "auth/layout.html": "{% extends 'auth/layout.html' %}{% block sign_out %}{% endblock %}",
     }
     await start(languages=["en", "de"], template_dir=write(tmp_path, files))
+    assert "templates copy" not in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "comment", "warning"),
+    [
+        ("style.css", '/* From "auth/style.css", less .show */', "has no rule for .show"),
+        ("layout.html", '{# From "auth/layout.html". Add auth_language #}', "neither names"),
+    ],
+)
+async def test_a_comment_silences_no_warning(name, comment, warning, start, tmp_path, caplog):
+    files = {f"auth/{name}": (PAGES / name).read_text() + comment}
+    await start(languages=["en", "de"], template_dir=write(tmp_path, files))
+    assert f"auth/{name} {warning}" in caplog.text
+
+
+async def test_a_layout_that_includes_the_switch_gets_no_warning(start, tmp_path, caplog):
+    layout = """
+        {% include "auth/language-switch.html" %}
+        {% include "auth/banner.html" ignore missing %}
+        {% block content %}{% endblock %}
+    """
+    await start(languages=["en", "de"], template_dir=write(tmp_path, {"auth/layout.html": layout}))
     assert "templates copy" not in caplog.text
