@@ -99,7 +99,7 @@ add_messages(
         "admin.no_mail": "All mail has gone out.",
         "admin.nobody": "Nobody fits.",
         "admin.now": "now",
-        "admin.of_users": "{count} of {total} users",
+        "admin.of_users": "{count} of {total}",
         "admin.outranked": "This user has rights that you do not, so you can only look.",
         "admin.password": "Password",
         "admin.permission": "Permission",
