@@ -18,7 +18,6 @@ from aioauth.mail.templates import (
     blaming,
     compile_all,
     current_message,
-    draw,
     for_language,
     make_environment,
     overridden,
@@ -195,7 +194,7 @@ class Renderer:
         return Letter(title, self._draw(text, variables), rich)
 
     def _draw(self, template: str, variables: Mapping[str, Any]) -> str:
-        return draw(self._environment, template, variables).strip()
+        return self._environment.get_template(template).render(variables).strip()
 
 
 def _token_in(variables: Mapping[str, Any]) -> str | None:

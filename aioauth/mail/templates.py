@@ -4,7 +4,7 @@ import codecs
 import hashlib
 import os
 import traceback
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from types import CodeType
@@ -16,9 +16,9 @@ from jinja2.bccache import Bucket
 
 from aioauth.config import Config, is_development, site_name
 from aioauth.errors import ConfigError
+from aioauth.mail.translating import TranslatingContext, in_current_language
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.language import current_language
-from aioauth.texts.message import Message
 from aioauth.texts.tags import shortenings
 
 _PACKAGE = Path(__file__).parent.parent
@@ -40,6 +40,7 @@ def for_language(name: str, among: Collection[str]) -> str | None:
 
 
 class _Environment(jinja2.Environment):
+    context_class = TranslatingContext
     # The app's files for one language, such as `auth/emails/de/layout.html`.
     by_language: Collection[str] = ()
 
@@ -55,30 +56,16 @@ class _Environment(jinja2.Environment):
         return version
 
     def getattr(self, obj: Any, attribute: str) -> Any:
-        return _in_current_language(_blank_if_absent(obj, super().getattr(obj, attribute)))
+        return in_current_language(_blank_if_absent(obj, super().getattr(obj, attribute)))
 
     def getitem(self, obj: Any, argument: Any) -> Any:
-        return _in_current_language(_blank_if_absent(obj, super().getitem(obj, argument)))
+        return in_current_language(_blank_if_absent(obj, super().getitem(obj, argument)))
 
 
 def _blank_if_absent(holder: object, found: object) -> object:
     """A key of `user.data` that only some users have is no mistake in the template."""
     absent = isinstance(holder, dict) and isinstance(found, jinja2.Undefined)
     return jinja2.ChainableUndefined() if absent else found
-
-
-def _in_current_language(value: Any) -> object:
-    if isinstance(value, Message):
-        return current_language.get().translate(value)
-    if type(value) in (list, tuple) and any(isinstance(each, Message) for each in value):
-        return type(value)(map(_in_current_language, value))
-    return value
-
-
-def draw(environment: jinja2.Environment, name: str, variables: Mapping[str, object]) -> str:
-    """Translates each `Message` first, since a filter would make plain English of it."""
-    translated = {key: _in_current_language(value) for key, value in variables.items()}
-    return environment.get_template(name).render(translated)
 
 
 def current_message(key: str | list[str], /, **values: object) -> str:
@@ -173,7 +160,7 @@ def make_environment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=lambda name: not (name or "").endswith((".txt", ".css", ".js")),
         undefined=jinja2.StrictUndefined if strict else jinja2.Undefined,
-        finalize=_in_current_language,
+        finalize=in_current_language,
         trim_blocks=True,
         lstrip_blocks=True,
         # Outside development no request touches the disk.

@@ -13,7 +13,6 @@ from aioauth.mail.templates import (
     Originals,
     compile_all,
     current_message,
-    draw,
     make_environment,
     overridden,
 )
@@ -91,7 +90,7 @@ class PageRenderer:
 
     def _draw(self, template: str, variables: Mapping[str, object], language: Language) -> str:
         with language.spoken():
-            return draw(self._environment, f"auth/{template}", variables)
+            return self._environment.get_template(f"auth/{template}").render(variables)
 
     def page(self, request: web.Request, template: str, /, **context: object) -> web.Response:
         visit = visit_of(request)

@@ -218,6 +218,8 @@ async def test_an_app_adds_a_language_and_a_regional_variant(start, tmp_path, ca
         ("sv.po", po(("page.added", "Added {time}", "{time:d}")).encode(), "braces"),
         ("sv.po", po(("page.added", "Added {time}", "{time")).encode(), "braces"),
         ("sv.po", b'msgid ""\nmsgstr "Plural-Forms: nplurals=2; plural=exit();\\n"', "sv.po"),
+        ("sv.po", b'msgid ""\nmsgstr "Plural-Forms: nplurals=2; plural=n%0;\\n"', "every number"),
+        ("sv.po", b'msgid ""\nmsgstr "Plural-Forms: nplurals=2; plural=n-5;\\n"', "every number"),
     ],
 )
 async def test_a_broken_translation_stops_start_up(name, content, words, start, tmp_path):
@@ -336,18 +338,54 @@ async def test_a_feature_translates_its_texts_and_mails(start, tmp_path, mailbox
 
 
 async def test_a_message_is_translated_whatever_a_template_does_with_it(start, tmp_path, mailbox):
-    files = {
-        "auth/emails/hello.subject.txt": "Hello",
-        "auth/emails/hello.txt": '{{ one|upper }}, {{ one ~ "!" }}, {{ all|join }}, {{ by.key[:2] }}',
+    uses = {
+        "{{ one|upper }}": "ANMELDEN",
+        '{{ one ~ "!" }}': "Anmelden!",
+        "{{ all|join }}": "Anmelden",
+        "{{ by.key[:2] }}": "An",
+        "{{ everywhere|upper }}": "ANMELDEN",
+        '{{ by.get("key")|upper }}': "ANMELDEN",
+        "{{ by.values()|join }}": "Anmelden",
+        "{% for _, text in by.items() %}{{ text|upper }}{% endfor %}": "ANMELDEN",
+        "{% for _, text in by|dictsort %}{{ text|upper }}{% endfor %}": "ANMELDEN",
+        "{% for _, text in pairs %}{{ text|upper }}{% endfor %}": "ANMELDEN",
+        "{% for text in counts %}{{ text|upper }} {{ counts[text] }}{% endfor %}": "ANMELDEN 3",
+        "{{ counts[one] }} {{ one in counts }} {{ one != everywhere }}": "3 True False",
+        "{{ one.key }}": "page.login",
     }
-    app = await start(languages=["en", "de"], template_dir=write(tmp_path, files))
+    files = {"auth/emails/hello.subject.txt": "Hello", "auth/emails/hello.txt": ";".join(uses)}
     text = extend.Message("page.login")
+    app = await start(
+        languages=["en", "de"],
+        template_dir=write(tmp_path, files),
+        template_variables={"everywhere": text},
+    )
     user = await app.user(language="de")
-    await app.toolkit.mail.send(user, "hello", one=text, all=[text], by={"key": text})
-    assert (await mailbox.next()).text.strip() == "ANMELDEN, Anmelden!, Anmelden, An"
+    holders = {"all": [text], "by": {"key": text}, "pairs": [(1, text)], "counts": {text: 3}}
+    await app.toolkit.mail.send(user, "hello", one=text, **holders)
+    shown = (await mailbox.next()).text.strip().split(";")
+    assert dict(zip(uses, shown, strict=True)) == uses
 
 
-@pytest.mark.parametrize("encoding", ["ISO-8859-1", "CP1252", "UTF-16"])
+async def test_a_header_on_one_line_keeps_its_plural_rule(start, tmp_path):
+    extend.add_messages({"shop.crates": ("{count} crate", "{count} crates")})
+    swedish = r"""
+        msgid ""
+        msgstr "Language: sv\nPlural-Forms: nplurals=2; plural=n>5;\nPO-Revision-Date: soon\n"
+
+        msgctxt "shop.crates"
+        msgid "{count} crate"
+        msgid_plural "{count} crates"
+        msgstr[0] "a few crates"
+        msgstr[1] "many crates"
+    """
+    files = {"sv.po": swedish, "auth/login.html": '{{ message("shop.crates", count=3) }}'}
+    folder = write(tmp_path, files)
+    app = await start(languages=["sv"], translation_dir=folder, template_dir=folder)
+    assert await page_in(app, "sv") == "a few crates"
+
+
+@pytest.mark.parametrize("encoding", ["ISO-8859-1", "CP1252", "UTF-16", "UTF-32"])
 async def test_a_file_is_read_in_the_encoding_that_it_declares(encoding, start, tmp_path):
     header = f'msgid ""\nmsgstr "Content-Type: text/plain; charset={encoding}\\n"\n\n'
     content = header + po(("page.login", "Sign in", "Gå in"))
