@@ -74,6 +74,12 @@ class SideCookies:
         )
 
 
+class _Reopened(Session):
+    def get(self, key: str, default: Any = None) -> Any:
+        """The inherited one raises and catches for a missing key, at several times the cost."""
+        return self._mapping.get(key, default)
+
+
 @dataclass(frozen=True, slots=True)
 class Opened:
     """A signed-in cookie's content, which never changes and so is never stale."""
@@ -89,7 +95,7 @@ class Opened:
             return None
         attributes = self.attributes.copy()
         attributes["_mapping"] = marshal.loads(attributes["_mapping"])
-        session = Session.__new__(Session)
+        session = _Reopened.__new__(_Reopened)
         session.__dict__ = attributes
         return session
 
