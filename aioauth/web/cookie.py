@@ -40,12 +40,11 @@ def cookie_name(config: Config) -> str:
 
 def _value_in(header: str, label: str) -> str:
     """Much quicker than parsing every cookie, and a neighbour's broken one does no harm."""
-    start = header.find(label)
-    while start > 0 and not header.endswith(("; ", ";"), 0, start):
-        start = header.find(label, start + 1)
-    if start < 0:
-        return ""
-    return header[start + len(label) :].partition(";")[0]
+    for separator in ("; ", ";"):
+        _, found, rest = f"; {header}".partition(separator + label)
+        if found:
+            return rest.partition(";")[0]
+    return ""
 
 
 class SideCookies:
@@ -120,7 +119,7 @@ class CookieStorage(EncryptedCookieStorage):
         self._host_only_name = _host_only_name(config)
         self._names = list(dict.fromkeys([name, self._spare_name, self._host_only_name]))
         self._labels = [f"{each}=" for each in self._names]
-        self.label = self._labels[0]
+        self.separated_label = f"; {name}="
         # A header without this has none of them.
         self.family = config.cookie_name
         self.opened: Memo[str, Opened] = Memo(config.cache_megabytes * 1e6 * (1 - SNAPSHOT_SHARE))

@@ -89,7 +89,7 @@ def on_response_prepare(request: web.Request, response: web.StreamResponse) -> A
         visit = who
     else:
         return _NOTHING
-    if visit.reply.is_personal and hdrs.CACHE_CONTROL not in response._headers:
+    if visit.is_personal and hdrs.CACHE_CONTROL not in response._headers:
         privacy.keep_private_if_personal(request, visit, response)
     return _NOTHING
 

@@ -18,11 +18,13 @@ from aioauth.accounts.events import caller
 from aioauth.web import privacy, serving, stages
 from aioauth.web.marks import CACHE_EXEMPT
 from aioauth.web.proxies import apply_forwarded_address
-from aioauth.web.reply_notes import ReplyNotes
 from aioauth.web.shortcut import SHORTCUT
 from aioauth.web.site import Site
 from aioauth.web.state import RequestState
 from aioauth.web.visit import NO_RULES, Visit
+
+# Looked up once: on an imported name, Python makes a bound method for each call.
+_set_caller = caller.set
 
 
 def make_middleware(site: Site, check_routes: Callable[[], None]) -> Middleware:
@@ -59,21 +61,20 @@ def make_middleware(site: Site, check_routes: Callable[[], None]) -> Middleware:
 
         visit = Visit()
         visit.site = site
-        visit.reply = reply = ReplyNotes()
         visit.headers = headers
         visit.peer = request._cache.get("remote") or request._transport_peername
         visit.snapshot = visit.identity = visit.opened = visit.session = None
+        visit.is_personal = visit.needs_finishing = False
         visit.rules = NO_RULES
 
         cookies = headers.get(COOKIE, "")
         if storage.family in cookies:
             # As `storage.recall` and `cache.get` do.
             cache = site.core.cache
-            before, _, rest = cookies.partition(storage.label)
+            rest = f"; {cookies}".partition(storage.separated_label)[2]
             known = storage.opened.entries.get(rest.partition(";")[0])
             if (
                 known is None
-                or (before and before[-2:] != "; ")
                 or (snapshot := cache.snapshots.get(known[0].key)) is None
                 or snapshot.rules_version != cache.rules_version
                 or not snapshot.good_until > monotonic() < cache.trusted_until
@@ -94,9 +95,9 @@ def make_middleware(site: Site, check_routes: Callable[[], None]) -> Middleware:
             ):
                 handler = shortcut.inner
                 visit.rules = shortcut.rules
-                reply.is_personal = True
+                visit.is_personal = True
 
-        caller.set(visit)
+        _set_caller(visit)
         state = request._state = RequestState()
         state.visit = visit
         visit.in_handler = True
@@ -113,14 +114,14 @@ def make_middleware(site: Site, check_routes: Callable[[], None]) -> Middleware:
             type(response) is not web.Response
             or type(response._body) is not bytes
             or response._status >= 401
-            or reply.needs_finishing
+            or visit.needs_finishing
             or visit.identity is not None
             or (visit.session is not None and visit.session._changed)
         ):
             return await serving.after_return(request, visit, response)
         if visit.rules and not CACHE_EXEMPT.is_in_use:
             response._headers.setdefault(CACHE_CONTROL, privacy.PRIVATE)
-        elif reply.is_personal:
+        elif visit.is_personal:
             privacy.keep_private_if_personal(request, visit, response)
         return response
 

@@ -38,14 +38,13 @@ class Check(Protocol):
     ) -> AuthError | None: ...
 
 
-class Visit:
+class Visit(ReplyNotes):
     """Made for every request, by `new_visit` or, since a call costs too much, by the middleware.
 
     Those set the fields that have no default here, which Python then reads fastest.
     """
 
     site: Site
-    reply: ReplyNotes
     headers: Mapping[str, str]
     # The client's address, or as a socket gives it, that and its port.
     peer: object
@@ -80,6 +79,11 @@ class Visit:
     cut_off = False
 
     @property
+    def reply(self) -> ReplyNotes:
+        """The same object, since a second one would slow every request."""
+        return self
+
+    @property
     def address(self) -> str | None:
         peer = self.peer[0] if isinstance(self.peer, tuple | list) else self.peer
         return _tidy(str(peer or ""), 100)
@@ -112,13 +116,13 @@ class Visit:
     def browser_id(self) -> str | None:
         """The id that this browser was given with one of our forms, or is being given."""
         cookies = self.headers.get("Cookie", "")
-        return self.reply.new_browser_id or self.site.side_cookies.read(cookies, BROWSER_COOKIE)
+        return self.new_browser_id or self.site.side_cookies.read(cookies, BROWSER_COOKIE)
 
     @property
     def strangers_language(self) -> str | None:
-        if self.snapshot is not None or self.reply.language is None:
+        if self.snapshot is not None or self.language is None:
             return None
-        return self.reply.language.tag
+        return self.language.tag
 
     @property
     def storage(self) -> AbstractStorage:
@@ -130,12 +134,12 @@ class Visit:
         """Someone read the session or the user's id."""
         # The pipeline's own look, and an outer middleware's afterwards, shape no reply.
         if self.in_handler:
-            self.reply.user_was_asked_for()
+            self.user_was_asked_for()
 
     def look_at_session(self) -> Session | None:
         """The app's session, if that takes no waiting."""
         if self.in_handler:
-            self.reply.is_personal = True
+            self.is_personal = True
         if self.session is None and self.opened is not None:
             self.session = self.opened.session()
         return self.session
@@ -175,7 +179,7 @@ class Visit:
 
     def hold_to(self, rule: Check) -> None:
         """Note a check that passed. A socket that checks each message must not fill the memory."""
-        self.reply.user_was_asked_for()
+        self.user_was_asked_for()
         if not self.rules:
             self.rules = {rule.key: rule}
         elif rule.key in self.rules:
@@ -205,12 +209,11 @@ class Visit:
 def new_visit(site: Site, headers: Mapping[str, str], address: str | None) -> Visit:
     visit = Visit()
     visit.site = site
-    visit.reply = ReplyNotes()
     visit.headers = headers
     visit.peer = address
     visit.snapshot = visit.identity = visit.opened = visit.session = None
     visit.rules = NO_RULES
-    visit.in_handler = False
+    visit.in_handler = visit.is_personal = visit.needs_finishing = False
     return visit
 
 
