@@ -5,13 +5,16 @@ with wrk on another, so that whatever slows the machine slows both alike.
 """
 
 import asyncio
-from dataclasses import dataclass, field
+from collections import defaultdict
+from dataclasses import dataclass
 from statistics import median, quantiles
 
 from benchmarks.harness import cookie, report
 
 SESSIONS = 10_000
-ROUNDS = 9
+# Two processes of one program differ by a few hundredths, so all are started anew several times.
+STARTS = 3
+ROUNDS = 4
 SECONDS = 1
 ANALYTICS = "_ga=GA1.1.1934512876.1766200000; _ga_X1Y2Z3=GS2.1.s1766200000$o3$g1$t1766200300"
 
@@ -23,51 +26,78 @@ class Case:
     path: str
     headers: list
     target: float | None = None
-    costs: list = field(default_factory=list)
-    shares: list = field(default_factory=list)
 
     async def measure(self, lab, seconds=SECONDS):
         return await lab.cpu_per_request(self.server, self.path, self.headers, seconds)
 
 
 async def _cases(lab):
-    names = ["bare", "empty_middleware", "ours", "security", "fastapi_stack"]
-    bare, empty, ours, security, fastapi = [await lab.serve(name) for name in names]
+    names = ["bare", "empty_middleware", "ours", "ours", "security", "fastapi_stack"]
+    # A full cache slows every request of its process, so it has a process and rows of its own.
+    control, empty, ours, full, security, fastapi = [await lab.serve(name) for name in names]
     uncached = await lab.serve("ours", cache_megabytes=0)
+    nested = await lab.serve("ours_nested")
     async with (await lab.client()).post(f"{security[0]}/login") as response:
         their_cookie = response.headers["Set-Cookie"].partition(";")[0]
     async with lab.connect() as toolkit:
         token = await toolkit.sessions.create_token(1, "bench", lifetime=3600)
     many = [f"Cookie: {ANALYTICS}; {cookie(n)}" for n in range(1, SESSIONS + 1)]
-    one = many[:1]
+    one, anonymous = many[:1], [f"Cookie: {ANALYTICS}"]
     return [
-        Case("aiohttp with no auth", bare, "/reports", one),
+        Case("the same again, as a control", control, "/reports", one),
         Case("aiohttp with a middleware that does nothing", empty, "/reports", one),
-        Case("anonymous, with an analytics cookie", ours, "/public", [f"Cookie: {ANALYTICS}"], 0.8),
+        Case("anonymous, with an analytics cookie", ours, "/public", anonymous, 0.8),
         Case("signed in and permission-checked", ours, "/reports", one, 0.8),
-        Case("  10,000 sessions in turn", ours, "/reports", many),
         Case("  with a bearer token", ours, "/reports", [f"Authorization: Bearer {token}"]),
         Case("  and the handler reads get_session", ours, "/basket", one, 0.7),
         Case("  with the cache off", uncached, "/reports", one),
-        Case("the login page", ours, "/auth/login", [f"Cookie: {ANALYTICS}"]),
+        Case("  in an app with a sub-app and a prepare hook", nested, "/reports", one),
+        Case("10,000 cached sessions: signed in, each in turn", full, "/reports", many),
+        Case("  the same one each time", full, "/reports", one),
+        Case("  and the handler reads get_session", full, "/basket", one),
+        Case("  anonymous", full, "/public", anonymous),
+        Case("the login page", ours, "/auth/login", anonymous),
         Case("aiohttp-security and asyncpg", security, "/reports", [f"Cookie: {their_cookie}"]),
         Case("fastapi-users", fastapi, "/reports", ["Cookie: fastapiusersauth=benchmark"]),
     ]
 
 
+async def _pair(lab, bare, case, bare_first):
+    """Whichever starts first comes out about a hundredth slower, so they take turns."""
+    if bare_first:
+        return await asyncio.gather(bare.measure(lab), case.measure(lab))
+    cost, base = await asyncio.gather(case.measure(lab), bare.measure(lab))
+    return base, cost
+
+
+async def _bare_twins(lab, cases):
+    """One for each server. A process slows with use, so a single one would flatter them all."""
+    cookies = [f"Cookie: {ANALYTICS}; {cookie(1)}"]
+    servers = {case.server for case in cases}
+    return {each: Case("bare", await lab.serve("bare"), "/reports", cookies) for each in servers}
+
+
 async def run(lab):
     await lab.fill(1, SESSIONS)
-    bare, *others = await _cases(lab)
-    for case in [bare, *others]:
-        await case.measure(lab, seconds=10 if len(case.headers) > 1 else 1)
-    for _ in range(ROUNDS):
-        for case in others:
-            base, cost = await asyncio.gather(bare.measure(lab), case.measure(lab))
-            bare.costs.append(base)
-            case.costs.append(cost)
-            case.shares.append(base / cost)
-    report(bare.name, f"{median(bare.costs):6.0f} µs")
-    for case in others:
-        low, share, high = quantiles(case.shares)
-        figure = f"{median(case.costs):6.0f} µs  {share:.2f} of bare ({low:.2f} to {high:.2f})"
+    # By a case's place in the list: the bare server's cost and its own, in each round.
+    pairs = defaultdict(list)
+    for _ in range(STARTS):
+        cases = await _cases(lab)
+        twins = await _bare_twins(lab, cases)
+        for case in cases:
+            if len(case.headers) > 1:
+                await case.measure(lab, seconds=15)
+            await _pair(lab, twins[case.server], case, bare_first=True)
+        for turn in range(ROUNDS):
+            for place, case in enumerate(cases):
+                pairs[place].append(await _pair(lab, twins[case.server], case, turn % 2))
+        for _, process in [*twins, *(twin.server for twin in twins.values())]:
+            process.terminate()
+            await process.wait()
+    bases = [base for rounds in pairs.values() for base, _ in rounds]
+    report("aiohttp with no auth", f"{median(bases):6.0f} µs")
+    for place, case in enumerate(cases):
+        low, share, high = quantiles(base / cost for base, cost in pairs[place])
+        cost = median(cost for _, cost in pairs[place])
+        figure = f"{cost:6.0f} µs  {share:.2f} of bare ({low:.2f} to {high:.2f})"
         report(case.name, figure, case.target, share >= (case.target or 0))

@@ -59,6 +59,7 @@ async def get_strategy(session: Annotated[AsyncSession, Depends(get_session)]):
 @asynccontextmanager
 async def lifespan(app):
     async with engine.begin() as connection:
+        await connection.run_sync(Base.metadata.drop_all)
         await connection.run_sync(Base.metadata.create_all)
     async with make_session() as session:
         user = User(email="1@example.com", hashed_password="", is_superuser=True)
