@@ -17,6 +17,7 @@ from aioauth.errors import UnavailableError
 log = logging.getLogger("aioauth")
 
 Row = asyncpg.Record
+_Step = Callable[[Any], Awaitable[Any]]
 
 OUTAGES = (
     OSError,
@@ -98,9 +99,11 @@ class Database:
 
         # A query can be sent again if its connection proves dead. Other statements might then
         # be carried out twice, so they try the connection first.
-        may_repeat = query.lstrip().startswith(("SELECT ", MAY_REPEAT))
+        is_query = query.lstrip().startswith("SELECT ")
+        may_repeat = is_query or query.lstrip().startswith(MAY_REPEAT)
+        first_step = statement if may_repeat else _ping
         try:
-            async with self._connection(statement if may_repeat else _ping) as (connection, result):
+            async with self._connection(first_step, only_reads=is_query) as (connection, result):
                 if may_repeat:
                     return result
                 return await statement(connection)
@@ -113,7 +116,7 @@ class Database:
 
     @asynccontextmanager
     async def _connection(
-        self, first_step: Callable[[Any], Awaitable[Any]], *, patient: bool = False
+        self, first_step: _Step, *, patient: bool = False, only_reads: bool = False
     ) -> AsyncIterator[tuple[Any, Any]]:
         """A connection on which `first_step` has worked, and its result.
 
@@ -121,7 +124,7 @@ class Database:
         """
         with self.noting_outages(patient):
             async with asyncio.timeout(None if patient else self.timeout):
-                connection, result = await self._acquire(first_step)
+                connection, result = await self._acquire(first_step, only_reads=only_reads)
                 async with self._releasing(connection):
                     yield connection, result
 
@@ -134,13 +137,13 @@ class Database:
         async with self._releasing(connection):
             yield connection
 
-    async def _acquire(self, first_step: Callable[[Any], Awaitable[Any]]) -> tuple[Any, Any]:
+    async def _acquire(self, first_step: _Step, *, only_reads: bool = False) -> tuple[Any, Any]:
         try:
-            return await self._try_connection(first_step)
+            return await self._try_connection(first_step, shun_standby=not only_reads)
         except _STALE:
             # A gateway cut it, or its server is no longer the primary. The others fared alike.
             await self.pool.expire_connections()
-        return await self._try_connection(first_step)
+        return await self._try_connection(first_step, shun_standby=False)
 
     async def _wait_for_connection(self) -> Any:
         """A pool that is full says nothing of the server, so it must not pass for an outage."""
@@ -155,9 +158,12 @@ class Database:
                 log.warning("All database connections are in use: raise pool_size, or hold less")
             raise UnavailableError from None
 
-    async def _try_connection(self, first_step: Callable[[Any], Awaitable[Any]]) -> tuple[Any, Any]:
+    async def _try_connection(self, first_step: _Step, *, shun_standby: bool) -> tuple[Any, Any]:
         connection = await self._wait_for_connection()
         try:
+            # An app's own pool takes any server, so after a failover it may hold the old one.
+            if shun_standby and await _leads_to_standby(connection):
+                raise asyncpg.ReadOnlySQLTransactionError("the server is a standby")
             idle_for = monotonic() - self._last_used.get(connection.get_server_pid(), 0)
             if idle_for > _DOUBT_AFTER:
                 # A gateway that has forgotten it may say nothing at all.
@@ -245,6 +251,13 @@ class Database:
 
 async def _ping(connection: Any) -> None:
     await connection.execute("SELECT")
+
+
+async def _leads_to_standby(connection: Any) -> bool:
+    if getattr(connection.get_settings(), "in_hot_standby", "off") == "off":
+        return False
+    # A pooler repeats what the server once announced.
+    return bool(await connection.fetchval("SELECT pg_is_in_recovery()"))
 
 
 async def commit(

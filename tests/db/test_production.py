@@ -223,6 +223,10 @@ async def test_a_failover_with_the_old_primary_back_as_a_standby(start, tmp_path
         script = await stack.enter_async_context(
             aioauth.connect(aioauth.Config.from_env(pool=own_pool))
         )
+        assert await script.users.get(user.id)
+        with pytest.raises(aioauth.UnavailableError):
+            await script.users.set_password(user, OTHER_PASSWORD)
+        assert await script.users.get(user.id)
         assert {(await app.visitor().login()).status for _ in range(5)} == {503}
         assert not (await app.toolkit.stats()).ready
 
@@ -234,9 +238,8 @@ async def test_a_failover_with_the_old_primary_back_as_a_standby(start, tmp_path
             return (await app.toolkit.stats()).cache_trusted
 
         await eventually(is_cached)
-        # An app's own pool takes any server, so it learns from one failure.
-        with pytest.raises(aioauth.UnavailableError):
-            await script.users.set_password(user, OTHER_PASSWORD)
+        # An app's own pool takes any server, and still holds connections to the standby.
+        assert await own_pool.fetchval("SELECT pg_is_in_recovery()")
         await script.users.set_password(user, OTHER_PASSWORD)
         await becomes(app, 401)
 
