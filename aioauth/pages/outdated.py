@@ -2,11 +2,11 @@
 
 import logging
 import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterable
 from contextlib import suppress
 
 import jinja2
-from jinja2 import nodes
+from jinja2 import meta, nodes
 
 from aioauth.mail.templates import compile_all
 from aioauth.pages.features import Installed
@@ -15,58 +15,61 @@ from aioauth.web.site import Site
 log = logging.getLogger("aioauth")
 
 _LAYOUT, _MACROS, _STYLE = "auth/layout.html", "auth/macros.html", "auth/style.css"
+_SWITCH = "auth/language-switch.html"
 
 
-def _parsed(environment: jinja2.Environment, name: str) -> nodes.Template:
-    assert environment.loader is not None
-    return environment.parse(environment.loader.get_source(environment, name)[0])
-
-
-def _with_its_parts(environment: jinja2.Environment, name: str) -> Iterator[nodes.Template]:
+def _with_its_parts(environment: jinja2.Environment, name: str) -> dict[str, nodes.Template]:
     """The template, and all that it extends, includes or imports."""
+    assert environment.loader is not None
+    trees = {}
     for each in {name} | compile_all(environment, {name}):
         with suppress(jinja2.TemplateNotFound):
-            yield _parsed(environment, each)
+            trees[each] = environment.parse(environment.loader.get_source(environment, each)[0])
+    return trees
 
 
 def _uses(variable: str, trees: Iterable[nodes.Template]) -> bool:
     return any(node.name == variable for tree in trees for node in tree.find_all(nodes.Name))
 
 
-def _layout_predates_languages(environment: jinja2.Environment) -> bool:
-    # Whoever names the language has left the switch out on purpose.
-    if _uses("auth_language", [_parsed(environment, _LAYOUT)]):
+def _layout_predates_languages(environment: jinja2.Environment, own: Collection[str]) -> bool:
+    trees = _with_its_parts(environment, _LAYOUT)
+    own_trees = [tree for name, tree in trees.items() if name in own]
+    parts = {name for tree in own_trees for name in meta.find_referenced_templates(tree)}
+    # None stands for a part whose name is worked out when the page is drawn.
+    if None in parts or _SWITCH in parts:
         return False
-    return not _uses("auth_languages", _with_its_parts(environment, _LAYOUT))
+    # Whoever names the language has left the switch out on purpose.
+    return not _uses("auth_language", own_trees) and not _uses("auth_languages", trees.values())
+
+
+def _macros_use(environment: jinja2.Environment, variable: str) -> bool:
+    return _uses(variable, _with_its_parts(environment, _MACROS).values())
 
 
 def _style_lacks_button(environment: jinja2.Environment) -> bool:
     """Only a style sheet that began as ours is expected to have our rules."""
-    trees = _with_its_parts(environment, _STYLE)
+    trees = _with_its_parts(environment, _STYLE).values()
     css = " ".join(node.data for tree in trees for node in tree.find_all(nodes.TemplateData))
     rules = re.sub(r"/\*.*?\*/", "", css, flags=re.DOTALL)
-    if ".aioauth .field" not in rules or ".show" in rules:
+    if ".aioauth .field" not in rules or re.search(r"\.show(?![\w-])", rules):
         return False
-    return _uses("auth_password_script", _with_its_parts(environment, _MACROS))
+    return _macros_use(environment, "auth_password_script")
 
 
 def warn_of_outdated(
     environment: jinja2.Environment, own: Collection[str], site: Site, installed: Installed
 ) -> None:
+    has_languages = len(site.languages.by_tag) > 1
     faults = []
-    macros = _with_its_parts(environment, _MACROS)
-    if _MACROS in own and installed.form_parts and not _uses("auth_form_parts", macros):
+    if _MACROS in own and installed.form_parts and not _macros_use(environment, "auth_form_parts"):
         faults.append(
             f"{_MACROS} draws no auth_form_parts, "
             "so forms lack what features add, such as a captcha"
         )
     if _STYLE in own and _style_lacks_button(environment):
         faults.append(f"{_STYLE} has no rule for .show, the button beside a password")
-    if (
-        _LAYOUT in own
-        and len(site.languages.by_tag) > 1
-        and _layout_predates_languages(environment)
-    ):
+    if _LAYOUT in own and has_languages and _layout_predates_languages(environment, own):
         faults.append(f"{_LAYOUT} neither names the page's language nor has the switch")
     for fault in faults:
         log.warning(

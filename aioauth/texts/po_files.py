@@ -20,6 +20,7 @@ from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.plural import Plural, placeholders
 
 _LINE = re.compile(r'(msg(ctxt|id|id_plural|str|str\[\d+\])\s*)?"([^"\\]|\\.)*+"')
+_HEADER = re.compile(r'^msgid\s*""\n+msgstr\s*".*(\n+".*)*', re.MULTILINE)
 _NEEDLESS_FIELD = re.compile(
     r'((?<=")|(?<=\\n))'
     r'((POT-Creation-Date|PO-Revision-Date|Language|Content-Type): |Plural-Forms: [^"\\]*INTEGER)'
@@ -72,7 +73,7 @@ def _decoded(content: bytes) -> str:
 def _parsed(content: str, tag: str, catalogue_size: int) -> Translations:
     """Remembered, since a test suite starts hundreds of apps. The catalogue only ever grows."""
     numbered = enumerate(io.StringIO(content, newline=None), 1)
-    lines = [_tidied(line, number) for number, line in numbered]
+    lines = _without_needless_fields([_tidied(line, number) for number, line in numbered])
     file = read_po(lines, locale_of(tag), abort_invalid=True)
     _refuse_repeats(lines, file)
     rule = _plural_rule(file.plural_expr)
@@ -94,13 +95,19 @@ def _parsed(content: str, tag: str, catalogue_size: int) -> Translations:
 
 
 def _tidied(line: str, number: int) -> str:
-    """Babel misreads a line whose quotes are wrong, and refuses some that are of no use to us."""
+    """Babel misreads a line whose quotes are wrong, and refuses an obsolete entry's comment."""
     line = line.strip()
     if line.startswith("#~|"):
         return "#"
     if line and not line.startswith("#") and not _LINE.fullmatch(line):
         raise ValueError(f'line {number} must look like msgstr "text", with \\" for a quote inside')
-    return _NEEDLESS_FIELD.sub("", line)
+    return line
+
+
+def _without_needless_fields(lines: list[str]) -> list[str]:
+    """Babel refuses some of the header's fields as editors write them, and we need none of them."""
+    text = _HEADER.sub(lambda header: _NEEDLESS_FIELD.sub("", header[0]), "\n".join(lines))
+    return text.split("\n")
 
 
 def _plural_rule(expression: str) -> Callable[[int], int]:

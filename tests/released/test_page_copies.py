@@ -58,7 +58,11 @@ async def test_overrides_that_build_on_ours_get_no_warning(start, tmp_path, capl
 @pytest.mark.parametrize(
     ("name", "comment", "warning"),
     [
-        ("style.css", '/* From "auth/style.css", less .show */', "has no rule for .show"),
+        (
+            "style.css",
+            '/* From "auth/style.css", less .show */ .showcase {}',
+            "has no rule for .show",
+        ),
         ("layout.html", '{# From "auth/layout.html". Add auth_language #}', "neither names"),
     ],
 )
@@ -68,11 +72,16 @@ async def test_a_comment_silences_no_warning(name, comment, warning, start, tmp_
     assert f"auth/{name} {warning}" in caplog.text
 
 
-async def test_a_layout_that_includes_the_switch_gets_no_warning(start, tmp_path, caplog):
-    layout = """
-        {% include "auth/language-switch.html" %}
-        {% include "auth/banner.html" ignore missing %}
-        {% block content %}{% endblock %}
-    """
-    await start(languages=["en", "de"], template_dir=write(tmp_path, {"auth/layout.html": layout}))
+@pytest.mark.parametrize(
+    "layout",
+    [
+        '{% include "auth/language-switch.html" %}{% include "auth/no.html" ignore missing %}',
+        '{% include ["auth/no.html", "auth/language-switch.html"] %}',
+        '{% extends "auth/base.html" %}',
+        '{% extends "auth/" ~ "base.html"|lower %}',
+    ],
+)
+async def test_a_layout_that_knows_of_languages_gets_no_warning(layout, start, tmp_path, caplog):
+    files = {"auth/layout.html": layout, "auth/base.html": '<html lang="{{ auth_language }}">'}
+    await start(languages=["en", "de"], template_dir=write(tmp_path, files))
     assert "templates copy" not in caplog.text
