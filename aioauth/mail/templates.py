@@ -16,7 +16,7 @@ from jinja2.bccache import Bucket
 
 from aioauth.config import Config, is_development, site_name
 from aioauth.errors import ConfigError
-from aioauth.mail.translating import TranslatingContext, in_current_language
+from aioauth.mail.translating import TranslatingCompiler, translated, with_members_translated
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.language import current_language
 from aioauth.texts.tags import shortenings
@@ -40,7 +40,9 @@ def for_language(name: str, among: Collection[str]) -> str | None:
 
 
 class _Environment(jinja2.Environment):
-    context_class = TranslatingContext
+    code_generator_class = TranslatingCompiler
+    translated = staticmethod(translated)
+    with_members_translated = staticmethod(with_members_translated)
     # The app's files for one language, such as `auth/emails/de/layout.html`.
     by_language: Collection[str] = ()
 
@@ -56,10 +58,10 @@ class _Environment(jinja2.Environment):
         return version
 
     def getattr(self, obj: Any, attribute: str) -> Any:
-        return in_current_language(_blank_if_absent(obj, super().getattr(obj, attribute)))
+        return translated(_blank_if_absent(obj, super().getattr(obj, attribute)))
 
     def getitem(self, obj: Any, argument: Any) -> Any:
-        return in_current_language(_blank_if_absent(obj, super().getitem(obj, argument)))
+        return translated(_blank_if_absent(obj, super().getitem(obj, argument)))
 
 
 def _blank_if_absent(holder: object, found: object) -> object:
@@ -160,7 +162,7 @@ def make_environment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=lambda name: not (name or "").endswith((".txt", ".css", ".js")),
         undefined=jinja2.StrictUndefined if strict else jinja2.Undefined,
-        finalize=in_current_language,
+        finalize=translated,
         trim_blocks=True,
         lstrip_blocks=True,
         # Outside development no request touches the disk.

@@ -3,16 +3,19 @@
 Doing so when it is printed would be too late, since a filter makes plain English of it.
 """
 
-from collections.abc import Iterable
+import copy
+from collections import OrderedDict
+from collections.abc import Iterator, MappingView
 from typing import Any, Self
 
-from jinja2.runtime import Context
+from jinja2 import nodes
+from jinja2.compiler import CodeGenerator, Frame
 
 from aioauth.texts.language import current_language
 from aioauth.texts.message import Message
 
-_DICT_VIEWS: tuple[type, ...] = (type({}.keys()), type({}.values()), type({}.items()))
-_SEQUENCES = (list, tuple)
+# These read the texts inside a collection. Elsewhere it is left as it is, for templates to change.
+_READ_MEMBERS = ("dictsort", "join", "map", "sort", "tojson", "urlencode", "xmlattr")
 
 
 class _Translated(Message):
@@ -38,35 +41,37 @@ class _Translated(Message):
         return not self == other
 
 
-def in_current_language(value: Any) -> Any:
-    """A list, tuple or dict is copied only if it holds a `Message`, alone or in a pair."""
-    if isinstance(value, Message):
-        return _Translated.of(value)
-    if not current_language.get().texts:
-        return value
-    kind = type(value)
-    if kind in _SEQUENCES and _holds_message(value):
-        return kind(map(in_current_language, value))
-    if kind in _DICT_VIEWS and _holds_message(value):
-        return list(map(in_current_language, value))
-    if kind is dict and _holds_message(value.items()):
-        return dict(map(in_current_language, value.items()))
-    return value
+def translated(value: Any) -> Any:
+    return _Translated.of(value) if isinstance(value, Message) else value
 
 
-def _holds_message(members: Iterable[Any]) -> bool:
-    for member in members:
-        for part in member if type(member) in _SEQUENCES else (member,):
-            if isinstance(part, Message):
-                return True
-    return False
+def with_members_translated(value: Any) -> Any:
+    if type(value) in (list, tuple):
+        return type(value)(map(with_members_translated, value))
+    if type(value) in (dict, OrderedDict):
+        return dict(map(with_members_translated, value.items()))
+    if isinstance(value, Iterator | MappingView):
+        return map(with_members_translated, value)  # type: ignore[arg-type]
+    return translated(value)
 
 
-class TranslatingContext(Context):
-    """For variables, globals and what calls give. The environment sees to attributes and items."""
+class TranslatingCompiler(CodeGenerator):
+    """For names, calls and filters. The environment sees to attributes and items."""
 
-    def resolve_or_missing(self, key: str) -> Any:
-        return in_current_language(super().resolve_or_missing(key))
+    def visit_Name(self, node: nodes.Name, frame: Frame) -> None:
+        is_read = node.ctx == "load"
+        self.write("environment.translated(" if is_read else "")
+        super().visit_Name(node, frame)
+        self.write(")" if is_read else "")
 
-    def call(self, function: Any, /, *args: Any, **kwargs: Any) -> Any:
-        return in_current_language(super().call(function, *args, **kwargs))
+    def visit_Call(self, node: nodes.Call, frame: Frame, forward_caller: bool = False) -> None:
+        self.write("environment.translated(")
+        super().visit_Call(node, frame, forward_caller=forward_caller)
+        self.write(")")
+
+    def visit_Filter(self, node: nodes.Filter, frame: Frame) -> None:
+        if node.name in _READ_MEMBERS and node.node is not None:
+            translate = nodes.EnvironmentAttribute("with_members_translated")
+            node = copy.copy(node)
+            node.node = nodes.Call(translate, [node.node], [], None, None)
+        super().visit_Filter(node, frame)

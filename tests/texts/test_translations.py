@@ -352,6 +352,11 @@ async def test_a_message_is_translated_whatever_a_template_does_with_it(start, t
         "{% for text in counts %}{{ text|upper }} {{ counts[text] }}{% endfor %}": "ANMELDEN 3",
         "{{ counts[one] }} {{ one in counts }} {{ one != everywhere }}": "3 True False",
         "{{ one.key }}": "page.login",
+        "{% for text in all %}{{ text[:2] ~ text.upper() }}{% endfor %}": "AnANMELDEN",
+        '{{ all|select|map("upper")|join }}': "ANMELDEN",
+        "{{ [by]|tojson }}": '[{"key": "Anmelden"}]',
+        '{{ (counts.keys() - ["other"])|length }}': "1",
+        "{% set s = namespace(list=[one]) %}{{ s.list.append(one) or s.list|length }}": "2",
     }
     files = {"auth/emails/hello.subject.txt": "Hello", "auth/emails/hello.txt": ";".join(uses)}
     text = extend.Message("page.login")
@@ -376,13 +381,13 @@ async def test_a_header_on_one_line_keeps_its_plural_rule(start, tmp_path):
         msgctxt "shop.crates"
         msgid "{count} crate"
         msgid_plural "{count} crates"
-        msgstr[0] "a few crates"
+        msgstr[0] "Language: sv\nA few crates"
         msgstr[1] "many crates"
     """
     files = {"sv.po": swedish, "auth/login.html": '{{ message("shop.crates", count=3) }}'}
     folder = write(tmp_path, files)
     app = await start(languages=["sv"], translation_dir=folder, template_dir=folder)
-    assert await page_in(app, "sv") == "a few crates"
+    assert await page_in(app, "sv") == "Language: sv\nA few crates"
 
 
 @pytest.mark.parametrize("encoding", ["ISO-8859-1", "CP1252", "UTF-16", "UTF-32"])
