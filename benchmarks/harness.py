@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import random
 import re
 import shutil
 import socket
@@ -36,9 +37,10 @@ def token(number):
     return f"{number:048x}"
 
 
-def cookie(number, cipher=Keys([SECRET]).cookie):  # noqa: B008
+def cookie(number, cipher=Keys([SECRET]).cookie, **apps_keys):  # noqa: B008
     """The cookie of the session that `fill` makes for this user."""
-    data = {"created": int(time.time()), "session": {"aioauth": {"id": token(number)}}}
+    session = {"aioauth": {"id": token(number)}, **apps_keys}
+    data = {"created": int(time.time()), "session": session}
     return "aioauth=" + cipher.encrypt(json.dumps(data)).decode().rstrip("=")
 
 
@@ -111,7 +113,8 @@ class Lab:
         cores = sorted(os.sched_getaffinity(0))
         os.sched_setaffinity(process.pid, cores[-1:])
         turns = self.folder / f"headers-{process.pid}"
-        turns.write_text("".join(f"{line}\n" for line in headers))
+        # Shuffled, since a short run reaches only the top of a long list.
+        turns.write_text("".join(f"{line}\n" for line in random.sample(headers, len(headers))))
         script = Path(__file__).with_name("turns.lua")
         command = ["wrk", "-t1", "-c32", f"-d{seconds}s", "-s", script, url + path, turns]
         before = cpu_seconds(process.pid)

@@ -5,8 +5,9 @@ with wrk on another, so that whatever slows the machine slows both alike.
 """
 
 import asyncio
+import sys
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from statistics import median, quantiles
 
 from benchmarks.harness import cookie, report
@@ -27,8 +28,18 @@ class Case:
     headers: list
     target: float | None = None
 
-    async def measure(self, lab, seconds=SECONDS):
-        return await lab.cpu_per_request(self.server, self.path, self.headers, seconds)
+    async def measure(self, lab):
+        return await lab.cpu_per_request(self.server, self.path, self.headers, SECONDS)
+
+
+async def _fill_cache(lab, server, cookies):
+    client = await lab.client()
+    for _ in range(20):
+        await lab.cpu_per_request(server, "/reports", cookies, 10)
+        async with client.get(f"{server[0]}/cached") as response:
+            if await response.json() == len(cookies):
+                return
+    sys.exit("The cache did not fill.")
 
 
 async def _cases(lab):
@@ -43,18 +54,20 @@ async def _cases(lab):
         token = await toolkit.sessions.create_token(1, "bench", lifetime=3600)
     many = [f"Cookie: {ANALYTICS}; {cookie(n)}" for n in range(1, SESSIONS + 1)]
     one, anonymous = many[:1], [f"Cookie: {ANALYTICS}"]
+    basket = [f"Cookie: {ANALYTICS}; {cookie(1, basket=['hello', 'tea', 'scones'])}"]
+    await _fill_cache(lab, full, many)
     return [
         Case("the same again, as a control", control, "/reports", one),
         Case("aiohttp with a middleware that does nothing", empty, "/reports", one),
         Case("anonymous, with an analytics cookie", ours, "/public", anonymous, 0.8),
         Case("signed in and permission-checked", ours, "/reports", one, 0.8),
         Case("  with a bearer token", ours, "/reports", [f"Authorization: Bearer {token}"]),
-        Case("  and the handler reads get_session", ours, "/basket", one, 0.7),
+        Case("  and the handler reads get_session", ours, "/basket", basket, 0.7),
         Case("  with the cache off", uncached, "/reports", one),
         Case("  in an app with a sub-app and a prepare hook", nested, "/reports", one),
         Case("10,000 cached sessions: signed in, each in turn", full, "/reports", many),
         Case("  the same one each time", full, "/reports", one),
-        Case("  and the handler reads get_session", full, "/basket", one),
+        Case("  and the handler reads get_session", full, "/basket", basket),
         Case("  anonymous", full, "/public", anonymous),
         Case("the login page", ours, "/auth/login", anonymous),
         Case("aiohttp-security and asyncpg", security, "/reports", [f"Cookie: {their_cookie}"]),
@@ -62,36 +75,31 @@ async def _cases(lab):
     ]
 
 
-async def _pair(lab, bare, case, bare_first):
+async def _pair(lab, bare_server, case, bare_first):
     """Whichever starts first comes out about a hundredth slower, so they take turns."""
+    bare = replace(case, server=bare_server, path="/reports")
     if bare_first:
         return await asyncio.gather(bare.measure(lab), case.measure(lab))
     cost, base = await asyncio.gather(case.measure(lab), bare.measure(lab))
     return base, cost
 
 
-async def _bare_twins(lab, cases):
-    """One for each server. A process slows with use, so a single one would flatter them all."""
-    cookies = [f"Cookie: {ANALYTICS}; {cookie(1)}"]
-    servers = {case.server for case in cases}
-    return {each: Case("bare", await lab.serve("bare"), "/reports", cookies) for each in servers}
-
-
 async def run(lab):
     await lab.fill(1, SESSIONS)
+    # Or the activity of all 10,000, which is written every five minutes, would fall due at once.
+    await lab.sql.execute("UPDATE aioauth.sessions SET last_seen_at = now() + '1 hour'")
     # By a case's place in the list: the bare server's cost and its own, in each round.
     pairs = defaultdict(list)
     for _ in range(STARTS):
         cases = await _cases(lab)
-        twins = await _bare_twins(lab, cases)
+        # One for each server. A process slows with use, so a single one would flatter them all.
+        twins = {server: await lab.serve("bare") for server in {case.server for case in cases}}
         for case in cases:
-            if len(case.headers) > 1:
-                await case.measure(lab, seconds=15)
             await _pair(lab, twins[case.server], case, bare_first=True)
         for turn in range(ROUNDS):
             for place, case in enumerate(cases):
                 pairs[place].append(await _pair(lab, twins[case.server], case, turn % 2))
-        for _, process in [*twins, *(twin.server for twin in twins.values())]:
+        for _, process in [*twins, *twins.values()]:
             process.terminate()
             await process.wait()
     bases = [base for rounds in pairs.values() for base, _ in rounds]

@@ -18,10 +18,14 @@ async def longest_stall(request):
     return web.json_response(longest * 1000)
 
 
+async def cached_sessions(request):
+    return web.json_response((await aioauth.get_toolkit(request).stats()).cached_sessions)
+
+
 @aioauth.auth(permissions="reports.read")
 async def basket(request):
     session = await get_session(request)
-    return web.Response(text=session.get("basket", "hello"))
+    return web.Response(text=session["basket"][0])
 
 
 app = web.Application()
@@ -30,4 +34,5 @@ app.router.add_get("/reports", aioauth.auth(permissions="reports.read")(hello))
 app.router.add_get("/basket", basket)
 app.router.add_get("/public", hello)
 app.router.add_get("/stall", longest_stall)
+app.router.add_get("/cached", cached_sessions)
 serve(app)
