@@ -21,10 +21,12 @@ class _OurHookAlone(Signal[web.Request, web.StreamResponse]):
 
 
 def skip_idle_steps(app: web.Application) -> None:
-    """Call at start-up. It acts when aiohttp freezes the app, since hooks may yet add to it."""
+    """Call at start-up. It acts when aiohttp freezes the app, since hooks may yet add to it.
+
+    A sub-app is frozen before that, and so keeps both steps.
+    """
     aiohttps_chain = getattr(app, "_prepare_middleware", None)
-    # A sub-app is frozen by now.
-    if app.pre_frozen or aiohttps_chain is None:
+    if aiohttps_chain is None:
         return
 
     def chain() -> Iterator[tuple[Middleware, bool]]:
