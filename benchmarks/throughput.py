@@ -1,12 +1,14 @@
 """What one GET costs a server, beside the same GET to aiohttp with no auth.
 
-The figure is the server's own CPU time. The two servers run at the same moment on the same core,
-with wrk on another, so that whatever slows the machine slows both alike.
+The figure is the server's own CPU time. The two servers take short turns on one core, with wrk on
+another, so that whatever slows the machine slows both alike.
 """
 
 import asyncio
+import signal
 import sys
 from collections import defaultdict
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, replace
 from statistics import median, quantiles
 
@@ -16,7 +18,11 @@ SESSIONS = 10_000
 # Two processes of one program differ by a few hundredths, so all are started anew several times.
 STARTS = 3
 ROUNDS = 4
+# For the control and the cases with a target, where a hundredth matters.
+MANY_ROUNDS = 20
 SECONDS = 1
+# Left to the scheduler, the two swap so often that each runs on a cold processor cache.
+TURN_SECONDS = 0.05
 ANALYTICS = "_ga=GA1.1.1934512876.1766200000; _ga_X1Y2Z3=GS2.1.s1766200000$o3$g1$t1766200300"
 
 
@@ -27,6 +33,11 @@ class Case:
     path: str
     headers: list
     target: float | None = None
+    rounds: int = ROUNDS
+
+    @property
+    def process(self):
+        return self.server[1]
 
     async def measure(self, lab):
         return await lab.cpu_per_request(self.server, self.path, self.headers, SECONDS)
@@ -57,12 +68,12 @@ async def _cases(lab):
     basket = [f"Cookie: {ANALYTICS}; {cookie(1, basket=['hello', 'tea', 'scones'])}"]
     await _fill_cache(lab, full, many)
     return [
-        Case("the same again, as a control", control, "/reports", one),
+        Case("the same again, as a control", control, "/reports", one, rounds=MANY_ROUNDS),
         Case("aiohttp with a middleware that does nothing", empty, "/reports", one),
-        Case("anonymous, with an analytics cookie", ours, "/public", anonymous, 0.8),
-        Case("signed in and permission-checked", ours, "/reports", one, 0.8),
+        Case("anonymous, with an analytics cookie", ours, "/public", anonymous, 0.8, MANY_ROUNDS),
+        Case("signed in and permission-checked", ours, "/reports", one, 0.8, MANY_ROUNDS),
         Case("  with a bearer token", ours, "/reports", [f"Authorization: Bearer {token}"]),
-        Case("  and the handler reads get_session", ours, "/basket", basket, 0.7),
+        Case("  and the handler reads get_session", ours, "/basket", basket, 0.7, MANY_ROUNDS),
         Case("  with the cache off", uncached, "/reports", one),
         Case("  in an app with a sub-app and a prepare hook", nested, "/reports", one),
         Case("10,000 cached sessions: signed in, each in turn", full, "/reports", many),
@@ -75,12 +86,36 @@ async def _cases(lab):
     ]
 
 
+async def _swap_for_ever(running, waiting):
+    while True:
+        waiting.send_signal(signal.SIGSTOP)
+        running.send_signal(signal.SIGCONT)
+        await asyncio.sleep(TURN_SECONDS)
+        running, waiting = waiting, running
+
+
+@asynccontextmanager
+async def _taking_turns(*processes):
+    swapping = asyncio.create_task(_swap_for_ever(*processes))
+    try:
+        yield
+    finally:
+        swapping.cancel()
+        for process in processes:
+            process.send_signal(signal.SIGCONT)
+
+
+async def _measure_both(lab, first, second):
+    async with _taking_turns(first.process, second.process):
+        return await asyncio.gather(first.measure(lab), second.measure(lab))
+
+
 async def _pair(lab, bare_server, case, bare_first):
-    """Whichever starts first comes out about a hundredth slower, so they take turns."""
+    """Whichever starts first comes out about a hundredth slower, so the order alternates."""
     bare = replace(case, server=bare_server, path="/reports")
     if bare_first:
-        return await asyncio.gather(bare.measure(lab), case.measure(lab))
-    cost, base = await asyncio.gather(case.measure(lab), bare.measure(lab))
+        return await _measure_both(lab, bare, case)
+    cost, base = await _measure_both(lab, case, bare)
     return base, cost
 
 
@@ -96,9 +131,10 @@ async def run(lab):
         twins = {server: await lab.serve("bare") for server in {case.server for case in cases}}
         for case in cases:
             await _pair(lab, twins[case.server], case, bare_first=True)
-        for turn in range(ROUNDS):
+        for number in range(MANY_ROUNDS):
             for place, case in enumerate(cases):
-                pairs[place].append(await _pair(lab, twins[case.server], case, turn % 2))
+                if number < case.rounds:
+                    pairs[place].append(await _pair(lab, twins[case.server], case, number % 2))
         for _, process in [*twins, *twins.values()]:
             process.terminate()
             await process.wait()
