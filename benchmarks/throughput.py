@@ -54,9 +54,10 @@ async def _fill_cache(lab, server, cookies):
 
 
 async def _cases(lab):
-    names = ["bare", "empty_middleware", "ours", "ours", "security", "fastapi_stack"]
-    # A full cache slows every request of its process, so it has a process and rows of its own.
-    control, empty, ours, full, security, fastapi = [await lab.serve(name) for name in names]
+    names = ["bare", "empty_middleware", "security", "fastapi_stack"]
+    control, empty, security, fastapi = [await lab.serve(name) for name in names]
+    # A full cache, or drawing pages, slows every request of a process. Each has rows of its own.
+    ours, full, pages = [await lab.serve("ours") for _ in range(3)]
     uncached = await lab.serve("ours", cache_megabytes=0)
     nested = await lab.serve("ours_nested")
     async with (await lab.client()).post(f"{security[0]}/login") as response:
@@ -80,7 +81,8 @@ async def _cases(lab):
         Case("  the same one each time", full, "/reports", one),
         Case("  and the handler reads get_session", full, "/basket", basket),
         Case("  anonymous", full, "/public", anonymous),
-        Case("the login page", ours, "/auth/login", anonymous),
+        Case("the login page", pages, "/auth/login", anonymous),
+        Case("  signed in, in the process that drew those pages", pages, "/reports", one),
         Case("aiohttp-security and asyncpg", security, "/reports", [f"Cookie: {their_cookie}"]),
         Case("fastapi-users", fastapi, "/reports", ["Cookie: fastapiusersauth=benchmark"]),
     ]
