@@ -140,10 +140,11 @@ async def run(lab):
         for _, process in [*twins, *twins.values()]:
             process.terminate()
             await process.wait()
-    bases = [base for rounds in pairs.values() for base, _ in rounds]
-    report("aiohttp with no auth", f"{median(bases):6.0f} µs")
+    usual_base = median(base for rounds in pairs.values() for base, _ in rounds)
+    report("aiohttp with no auth", f"{usual_base:6.0f} µs")
     for place, case in enumerate(cases):
         low, share, high = quantiles(base / cost for base, cost in pairs[place])
-        cost = median(cost for _, cost in pairs[place])
+        # Scaled, since the machine's speed changes between one case's rounds and another's.
+        cost = usual_base / share
         figure = f"{cost:6.0f} µs  {share:.2f} of bare ({low:.2f} to {high:.2f})"
         report(case.name, figure, case.target, share >= (case.target or 0))
