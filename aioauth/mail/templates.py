@@ -16,7 +16,7 @@ from jinja2.bccache import Bucket
 
 from aioauth.config import Config, is_development, site_name
 from aioauth.errors import ConfigError
-from aioauth.mail.translating import TranslatingCompiler, translated, with_members_translated
+from aioauth.mail.translating import TranslatingEnvironment, translated
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.language import current_language
 from aioauth.texts.tags import shortenings
@@ -39,10 +39,7 @@ def for_language(name: str, among: Collection[str]) -> str | None:
     return None
 
 
-class _Environment(jinja2.Environment):
-    code_generator_class = TranslatingCompiler
-    translated = staticmethod(translated)
-    with_members_translated = staticmethod(with_members_translated)
+class _Environment(TranslatingEnvironment):
     # The app's files for one language, such as `auth/emails/de/layout.html`.
     by_language: Collection[str] = ()
 
@@ -58,10 +55,10 @@ class _Environment(jinja2.Environment):
         return version
 
     def getattr(self, obj: Any, attribute: str) -> Any:
-        return translated(_blank_if_absent(obj, super().getattr(obj, attribute)))
+        return _blank_if_absent(obj, super().getattr(obj, attribute))
 
     def getitem(self, obj: Any, argument: Any) -> Any:
-        return translated(_blank_if_absent(obj, super().getitem(obj, argument)))
+        return _blank_if_absent(obj, super().getitem(obj, argument))
 
 
 def _blank_if_absent(holder: object, found: object) -> object:

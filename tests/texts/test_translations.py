@@ -357,6 +357,12 @@ async def test_a_message_is_translated_whatever_a_template_does_with_it(start, t
         "{{ [by]|tojson }}": '[{"key": "Anmelden"}]',
         '{{ (counts.keys() - ["other"])|length }}': "1",
         "{% set s = namespace(list=[one]) %}{{ s.list.append(one) or s.list|length }}": "2",
+        '{{ all|first|upper }} {{ all|last ~ "!" }}': "ANMELDEN Anmelden!",
+        '{{ "".join(all) }} {{ "".join(by.values()) }}': "Anmelden Anmelden",
+        '{{ "%s"|format(*all) }} {{ "{key}".format(**by) }}': "Anmelden Anmelden",
+        '{{ "%s %s" % pairs[0] }} {{ "%(key)s" % by }} {{ 7 % 4 }}': "1 Anmelden Anmelden 3",
+        '{{ [all]|map("join")|first }} {{ bag|join }}': "Anmelden Anmelden",
+        "{{ both|min }} {{ both|max }}": "Anmelden Passwort",
     }
     files = {"auth/emails/hello.subject.txt": "Hello", "auth/emails/hello.txt": ";".join(uses)}
     text = extend.Message("page.login")
@@ -367,9 +373,23 @@ async def test_a_message_is_translated_whatever_a_template_does_with_it(start, t
     )
     user = await app.user(language="de")
     holders = {"all": [text], "by": {"key": text}, "pairs": [(1, text)], "counts": {text: 3}}
+    holders |= {"bag": {text}, "both": [extend.Message("label.password"), text]}
     await app.toolkit.mail.send(user, "hello", one=text, **holders)
     shown = (await mailbox.next()).text.strip().split(";")
     assert dict(zip(uses, shown, strict=True)) == uses
+
+
+async def test_a_filter_hands_on_the_apps_own_objects(start, tmp_path, mailbox):
+    text = """
+        {% for row in rows|sort(attribute="name") %}{% set _ = row.update(seen="yes") %}{% endfor %}
+        {{ rows|map(attribute="seen")|join }} {{ rows|join(attribute="name") }}
+    """
+    files = {"auth/emails/hello.subject.txt": "Hello", "auth/emails/hello.txt": text}
+    app = await start(template_dir=write(tmp_path, files))
+    rows = [{"name": "fern"}]
+    rows[0]["siblings"] = rows
+    await app.toolkit.mail.send(await app.user(), "hello", rows=rows)
+    assert (await mailbox.next()).text.split() == ["yes", "fern"]
 
 
 async def test_a_header_on_one_line_keeps_its_plural_rule(start, tmp_path):
