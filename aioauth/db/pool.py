@@ -162,7 +162,7 @@ class Database:
         connection = await self._wait_for_connection()
         try:
             # An app's own pool takes any server, so after a failover it may hold the old one.
-            if shun_standby and await _leads_to_standby(connection):
+            if shun_standby and await _leads_to_standby(connection, self.timeout / 3):
                 raise asyncpg.ReadOnlySQLTransactionError("the server is a standby")
             idle_for = monotonic() - self._last_used.get(connection.get_server_pid(), 0)
             if idle_for > _DOUBT_AFTER:
@@ -253,11 +253,12 @@ async def _ping(connection: Any) -> None:
     await connection.execute("SELECT")
 
 
-async def _leads_to_standby(connection: Any) -> bool:
+async def _leads_to_standby(connection: Any, patience: float) -> bool:
     if getattr(connection.get_settings(), "in_hot_standby", "off") == "off":
         return False
     # A pooler repeats what the server once announced.
-    return bool(await connection.fetchval("SELECT pg_is_in_recovery()"))
+    async with asyncio.timeout(patience):
+        return bool(await connection.fetchval("SELECT pg_is_in_recovery()"))
 
 
 async def commit(

@@ -244,6 +244,25 @@ async def test_a_failover_with_the_old_primary_back_as_a_standby(start, tmp_path
         await becomes(app, 401)
 
 
+@pytest.mark.filterwarnings("ignore")
+async def test_a_standby_that_falls_silent_costs_an_own_pool_no_write(tmp_path):
+    async with AsyncExitStack() as stack:
+        primary = await stack.enter_async_context(server_in(tmp_path / "primary"))
+        assert await connects(primary)
+        await copy_as_standby(primary, tmp_path / "standby")
+        standby = await stack.enter_async_context(server_in(tmp_path / "standby"))
+        name = await stack.enter_async_context(relay_to(standby))
+        own_pool = await asyncpg.create_pool(name.url, min_size=1, max_size=1)
+        stack.callback(own_pool.terminate)
+        config = aioauth.Config.from_env(pool=own_pool, database_timeout=9)
+        script = await stack.enter_async_context(aioauth.connect(config))
+
+        name.target, name.forgets_silently = URL(primary), True
+        name.era += 1
+        async with script.transaction() as connection:
+            assert await connection.execute("DELETE FROM aioauth.users") == "DELETE 0"
+
+
 async def test_an_idle_process_notifies_nobody_and_goes_on_vouching(start, aioauth_config):
     async with relay_to(aioauth_config.database_url) as relay:
         watched = await start(database_url=relay.url)
