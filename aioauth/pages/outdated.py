@@ -32,12 +32,16 @@ def _uses(variable: str, trees: Iterable[nodes.Template]) -> bool:
     return any(node.name == variable for tree in trees for node in tree.find_all(nodes.Name))
 
 
+def _has_unknown_parent(tree: nodes.Template) -> bool:
+    """Whether it extends a template whose name is worked out when the page is drawn."""
+    return any(not isinstance(node.template, nodes.Const) for node in tree.find_all(nodes.Extends))
+
+
 def _layout_predates_languages(environment: jinja2.Environment, own: Collection[str]) -> bool:
     trees = _with_its_parts(environment, _LAYOUT)
     own_trees = [tree for name, tree in trees.items() if name in own]
     parts = {name for tree in own_trees for name in meta.find_referenced_templates(tree)}
-    # None stands for a part whose name is worked out when the page is drawn.
-    if None in parts or _SWITCH in parts:
+    if _SWITCH in parts or any(map(_has_unknown_parent, own_trees)):
         return False
     # Whoever names the language has left the switch out on purpose.
     return not _uses("auth_language", own_trees) and not _uses("auth_languages", trees.values())

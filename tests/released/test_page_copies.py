@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from providers import feature
-from support import HTML, write
+from support import HTML, ROOT, write
 
 from aioauth import features
 
@@ -70,6 +70,20 @@ async def test_a_comment_silences_no_warning(name, comment, warning, start, tmp_
     files = {f"auth/{name}": (PAGES / name).read_text() + comment}
     await start(languages=["en", "de"], template_dir=write(tmp_path, files))
     assert f"auth/{name} {warning}" in caplog.text
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        '{% import "auth/macros.html" as ui %}',
+        '{% include "auth/" ~ site_name ~ ".html" ignore missing %}',
+    ],
+)
+async def test_another_part_silences_no_warning(part, start, tmp_path, caplog):
+    macros = (ROOT / "templates/auth/macros.html").read_text() + "{# Edited #}"
+    files = {"auth/layout.html": f'{part}<html lang="en">', "auth/macros.html": macros}
+    await start(languages=["en", "de"], template_dir=write(tmp_path, files))
+    assert "auth/layout.html neither names" in caplog.text
 
 
 @pytest.mark.parametrize(
