@@ -20,7 +20,7 @@ from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.plural import Plural, placeholders
 
 _LINE = re.compile(r'(msg(ctxt|id|id_plural|str|str\[\d+\])\s*)?"([^"\\]|\\.)*+"')
-_HEADER = re.compile(r'^msgid\s*""\n+msgstr\s*".*(\n+".*)*', re.MULTILINE)
+_HEADER = re.compile(r'^msgid\s*""\n+(""\n+)*msgstr\s*".*(\n+".*)*', re.MULTILINE)
 _NEEDLESS_FIELD = re.compile(
     r'((?<=")|(?<=\\n))'
     r'((POT-Creation-Date|PO-Revision-Date|Language|Content-Type): |Plural-Forms: [^"\\]*INTEGER)'

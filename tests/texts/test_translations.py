@@ -392,10 +392,10 @@ async def test_a_filter_hands_on_the_apps_own_objects(start, tmp_path, mailbox):
     assert (await mailbox.next()).text.split() == ["yes", "fern"]
 
 
-async def test_a_header_on_one_line_keeps_its_plural_rule(start, tmp_path):
+@pytest.mark.parametrize("opening", ['msgid ""', 'msgid ""\n""'])
+async def test_a_header_on_one_line_keeps_its_plural_rule(opening, start, tmp_path):
     extend.add_messages({"shop.crates": ("{count} crate", "{count} crates")})
-    swedish = r"""
-        msgid ""
+    entries = r"""
         msgstr "Language: sv\nPlural-Forms: nplurals=2; plural=n>5;\nPO-Revision-Date: soon\n"
 
         msgctxt "shop.crates"
@@ -404,7 +404,7 @@ async def test_a_header_on_one_line_keeps_its_plural_rule(start, tmp_path):
         msgstr[0] "Language: sv\nA few crates"
         msgstr[1] "many crates"
     """
-    files = {"sv.po": swedish, "auth/login.html": '{{ message("shop.crates", count=3) }}'}
+    files = {"sv.po": opening + entries, "auth/login.html": '{{ message("shop.crates", count=3) }}'}
     folder = write(tmp_path, files)
     app = await start(languages=["sv"], translation_dir=folder, template_dir=folder)
     assert await page_in(app, "sv") == "Language: sv\nA few crates"
