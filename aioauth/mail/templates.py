@@ -16,7 +16,7 @@ from jinja2.bccache import Bucket
 
 from aioauth.config import Config, is_development, site_name
 from aioauth.errors import ConfigError
-from aioauth.mail.translating import TranslatingEnvironment, translated
+from aioauth.mail.translating import TranslatingEnvironment
 from aioauth.texts.catalogue import CATALOGUE
 from aioauth.texts.language import current_language
 from aioauth.texts.tags import shortenings
@@ -159,7 +159,6 @@ def make_environment(
         loader=jinja2.ChoiceLoader(loaders),
         autoescape=lambda name: not (name or "").endswith((".txt", ".css", ".js")),
         undefined=jinja2.StrictUndefined if strict else jinja2.Undefined,
-        finalize=translated,
         trim_blocks=True,
         lstrip_blocks=True,
         # Outside development no request touches the disk.
