@@ -27,8 +27,6 @@ from aioauth.texts.languages import Languages
 
 log = logging.getLogger("aioauth")
 
-FOLDER = MAIL_FOLDER
-
 
 @dataclass(frozen=True)
 class Letter:
@@ -52,7 +50,7 @@ class Renderer:
         self.originals = originals
         self.samples = samples
         self.languages = languages
-        self._own = {name for name in overridden(config, originals) if name.startswith(FOLDER)}
+        self._own = {name for name in overridden(config, originals) if name.startswith(MAIL_FOLDER)}
         self._versions = by_language.versions_among(self._own, languages)
         self._environment = make_environment(
             config, originals, strict=True, by_language=self._versions
@@ -68,7 +66,7 @@ class Renderer:
         if len(languages.by_tag) > 1:
             self.warnings += by_language.find_untranslated(self._environment, self._own, languages)
         for name in self._known:
-            if name.startswith(FOLDER):
+            if name.startswith(MAIL_FOLDER):
                 self._environment.get_template(name)
         self._original = None
         if self._own:
@@ -111,7 +109,7 @@ class Renderer:
 
     def _sample(self, name: str, user: object, language: Language, faults: list[str]) -> Letter:
         variables = {"user": user, "base_url": "https://example.com", **self.samples[name]}
-        with blaming(FOLDER + name):
+        with blaming(MAIL_FOLDER + name):
             return self._render_in(language, name, variables, faults)
 
     def _render_in(
@@ -123,7 +121,7 @@ class Renderer:
 
     def _files(self, name: str) -> tuple[str, str, str]:
         """The subject, the text and the HTML: each the current language's, if it has its own."""
-        files = [f"{FOLDER}{name}{ending}" for ending in (".subject.txt", ".txt", ".html")]
+        files = [f"{MAIL_FOLDER}{name}{ending}" for ending in (".subject.txt", ".txt", ".html")]
         subject, text, html = (for_language(file, self._versions) or file for file in files)
         return subject, text, html
 
@@ -186,7 +184,7 @@ class Renderer:
         title = variables["subject"]
         if html not in bodies:
             plain = self._draw(text, variables)
-            rich = self._draw(f"{FOLDER}from-text.html", {**variables, "text": plain})
+            rich = self._draw(f"{MAIL_FOLDER}from-text.html", {**variables, "text": plain})
             return Letter(title, plain, rich)
         rich = self._draw(html, variables)
         if text not in bodies:

@@ -8,8 +8,8 @@ import jinja2
 from aiohttp import web
 from markupsafe import Markup
 
-from aioauth.mail.render import FOLDER
 from aioauth.mail.templates import (
+    MAIL_FOLDER,
     Originals,
     compile_all,
     current_message,
@@ -67,10 +67,12 @@ class PageRenderer:
         )
         environment.globals.update(installed.template_variables)
         environment.filters["device"] = device_name
-        own = {name for name in overridden(site.config, originals) if not name.startswith(FOLDER)}
+        own = {
+            name for name in overridden(site.config, originals) if not name.startswith(MAIL_FOLDER)
+        }
         compile_all(environment, own)
         for name in originals.paths:
-            if not name.startswith(FOLDER):
+            if not name.startswith(MAIL_FOLDER):
                 environment.get_template(name)
         script = self.text("show-password.js")
         environment.globals["auth_password_script"] = Markup(script)
